@@ -1,0 +1,1 @@
+"""One row's mathematics: each family's log density and log tails, with derivatives."""

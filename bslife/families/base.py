@@ -1,0 +1,139 @@
+"""The interface that every lifetime family implements."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
+from bslife.families.kernels import Kernel, log1mexp
+
+
+class Family(ABC):
+    """The distribution of a row's residual ``e = log(time) - location``.
+
+    A family is an increasing map ``z(e)`` onto a standard :class:`Kernel`. It supplies that
+    map, its inverse and starting values; the density, both tails and their derivatives
+    follow. Positive parameters enter by their logs. All methods broadcast, and expect the
+    caller to have silenced numpy's floating-point warnings: infinities are meaningful here.
+    """
+
+    #: The name in summaries and figures.
+    name: str
+    kernel: Kernel
+    #: The positive parameters that follow the coefficients.
+    shape_names: tuple[str, ...] = ()
+    #: The one of them that ``dispersion=`` models.
+    dispersion_name: str | None = None
+    #: What to tell the user when a shape has no finite estimate.
+    ridge_advice = (
+        "The data have too few distinct failure times for this family: hold its shape with "
+        "fixed=, or try another family."
+    )
+
+    @abstractmethod
+    def standardize(
+        self, e: Array, log_shapes: LogShapes, order: int = 0
+    ) -> tuple[Derivatives, Derivatives]:
+        """Return ``z`` and ``log(dz/de)``, with derivatives up to `order`."""
+
+    @abstractmethod
+    def unstandardize(self, z: Values, log_shapes: LogShapes) -> Array:
+        """Return the residual that maps to `z`."""
+
+    @abstractmethod
+    def start(self, sd: Values) -> LogShapes:
+        """Return log shapes under which the residuals have about this standard deviation."""
+
+    def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
+        """Tell whether a maximum found at these shapes could be only a local one."""
+        return False
+
+    def shapes_matching(self, other: "Family", log_shapes: LogShapes) -> LogShapes | None:
+        """Return the log shapes at which this family is `other`, if that is a special case."""
+        return log_shapes if other.name == self.name else None
+
+    def tail_index(self, log_shapes: LogShapes) -> Values:
+        """Return the order at and above which the lifetime's moments are infinite."""
+        return np.inf
+
+    def log_mean(self, log_shapes: LogShapes) -> Values | None:
+        """Return ``log E[exp(e)]`` if it has a closed form; otherwise quadrature is used."""
+        return None
+
+    def log_density(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
+        """Return the log density of the residual."""
+        z, log_slope = self.standardize(e, log_shapes, order)
+        return z.chain(*self.kernel.log_density(z.value, order)) + log_slope
+
+    def log_survival(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
+        """Return the log probability of a residual above `e`."""
+        z, _ = self.standardize(e, log_shapes, order)
+        return z.chain(*self.kernel.log_survival(z.value, order))
+
+    def log_cdf(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
+        """Return the log probability of a residual at or below `e`."""
+        z, _ = self.standardize(e, log_shapes, order)
+        return z.chain(*self.kernel.log_cdf(z.value, order))
+
+    def log_hazard(self, e: Array, log_shapes: LogShapes) -> Array:
+        """Return the log hazard of the residual."""
+        z, log_slope = self.standardize(e, log_shapes)
+        return self.kernel.log_hazard(z.value) + log_slope.value
+
+    def log_density_or_survival(
+        self, e: Array, exact: Array, log_shapes: LogShapes, order: int = 0
+    ) -> Derivatives:
+        """Return the log density where `exact` and the log survival elsewhere, in one pass."""
+        z, log_slope = self.standardize(e, log_shapes, order)
+        pieces = self.kernel.log_density_or_survival(z.value, exact, order)
+        return z.chain(*pieces) + log_slope.scaled(exact)
+
+    def log_interval(
+        self, lower: Array, upper: Array, log_shapes: LogShapes, order: int = 0
+    ) -> Derivatives:
+        """Return the log probability of ``(lower, upper]``; either end may be infinite."""
+        low, high = (self.standardize(end, log_shapes, order)[0] for end in (lower, upper))
+        low_sf, high_sf = (z.chain(*self.kernel.log_survival(z.value, order)) for z in (low, high))
+        low_cdf, high_cdf = (z.chain(*self.kernel.log_cdf(z.value, order)) for z in (low, high))
+        # Subtract in whichever tail is smaller, so that nothing cancels.
+        from_above = low_sf.value < high_cdf.value
+        whole = _choose(from_above, low_sf, high_cdf)
+        gap = _choose(from_above, high_sf, low_cdf) - whole
+        odds = 1 / np.expm1(-gap.value)
+        removed = gap.chain(log1mexp(gap.value), -odds, -odds * (1 + odds))
+        result = whole + removed.map(lambda entry: np.where(odds == 0, 0.0, entry))
+        unbounded = np.isneginf(lower) & np.isposinf(upper)
+        return result.map(lambda entry: np.where(unbounded, 0.0, entry))
+
+    def from_log_survival(self, log_survival: Values, log_shapes: LogShapes) -> Array:
+        """Return the residual with this log survival probability."""
+        return self.unstandardize(self.kernel.from_log_survival(log_survival), log_shapes)
+
+    def from_log_cdf(self, log_cdf: Values, log_shapes: LogShapes) -> Array:
+        """Return the residual with this log cdf."""
+        return self.unstandardize(self.kernel.from_log_cdf(log_cdf), log_shapes)
+
+    def to_normal(self, e: Array, log_shapes: LogShapes) -> Array:
+        """Return the standard normal quantile with the same probability as `e`."""
+        return self.kernel.to_normal(self.standardize(e, log_shapes)[0].value)
+
+    def from_normal(self, quantile: Values, log_shapes: LogShapes) -> Array:
+        """Return the residual with the same probability as a standard normal quantile."""
+        return self.unstandardize(self.kernel.from_normal(quantile), log_shapes)
+
+    def median(self, log_shapes: LogShapes) -> Array:
+        """Return the residual's median."""
+        return self.unstandardize(self.kernel.quartiles[1], log_shapes)
+
+    def spread(self, log_shapes: LogShapes) -> Array:
+        """Return the residual's interquartile range, the natural unit of the location."""
+        low, _, high = self.kernel.quartiles
+        return self.unstandardize(high, log_shapes) - self.unstandardize(low, log_shapes)
+
+
+def _choose(condition: Array, chosen: Derivatives, other: Derivatives) -> Derivatives:
+    entries = [
+        np.where(condition, a, b) for a, b in zip(chosen.entries, other.entries, strict=True)
+    ]
+    split = 1 + len(chosen.first)
+    return Derivatives(entries[0], entries[1:split], entries[split:])

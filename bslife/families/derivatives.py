@@ -1,0 +1,115 @@
+"""A per-row quantity with its first two derivatives in the row's predictors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+#: An array, or a plain number where every row has the same value.
+Values: TypeAlias = Any
+#: The logs of a family's positive parameters, each broadcastable against the rows.
+LogShapes: TypeAlias = Sequence[Values]
+
+
+@cache
+def pairs(count: int) -> tuple[tuple[int, int], ...]:
+    """Return the upper triangle's index pairs, in the order of ``Derivatives.second``."""
+    return tuple((i, j) for i in range(count) for j in range(i, count))
+
+
+def _is_zero(values: Values) -> bool:
+    return type(values) is float and values == 0.0
+
+
+def _plus(a: Values, b: Values) -> Values:
+    return b if _is_zero(a) else a if _is_zero(b) else a + b
+
+
+def _times(a: Values, b: Values) -> Values:
+    return 0.0 if _is_zero(a) or _is_zero(b) else a * b
+
+
+def take(values: Values, mask: Array) -> Array:
+    """Return the entries under `mask` of values that broadcast to its shape."""
+    return np.broadcast_to(values, mask.shape)[mask]
+
+
+class Derivatives:
+    """A value with its derivatives in (location, log shape 1, log shape 2, ...).
+
+    Parameters
+    ----------
+    value : ndarray
+        One value per row, with any leading batch axes.
+    first : sequence
+        One entry per predictor; empty when only the value was asked for.
+    second : sequence
+        One entry per pair in :func:`pairs`; empty below order 2. A derivative that
+        vanishes is the float ``0.0``, which costs no arithmetic.
+    """
+
+    __slots__ = ("first", "second", "value")
+
+    def __init__(
+        self, value: Values, first: Sequence[Values] = (), second: Sequence[Values] = ()
+    ) -> None:
+        self.value = value
+        self.first = first
+        self.second = second
+
+    @property
+    def entries(self) -> list[Values]:
+        """The value, then every derivative."""
+        return [self.value, *self.first, *self.second]
+
+    def up_to(self, order: int) -> Derivatives:
+        """Drop the derivatives above `order`."""
+        return Derivatives(
+            self.value, self.first if order > 0 else (), self.second if order > 1 else ()
+        )
+
+    def map(self, function: Callable[[Values], Values]) -> Derivatives:
+        """Apply `function` to the value and to every derivative."""
+        return Derivatives(
+            function(self.value),
+            [function(entry) for entry in self.first],
+            [function(entry) for entry in self.second],
+        )
+
+    def chain(self, value: Values, slope: Values = None, curvature: Values = None) -> Derivatives:
+        """Compose with an outer function, given with its two derivatives at ``self.value``."""
+        first = [_times(slope, entry) for entry in self.first]
+        if not self.second:
+            return Derivatives(value, first)
+        bent = [_times(curvature, entry) for entry in self.first]
+        second = [
+            _plus(_times(bent[i], self.first[j]), _times(slope, entry))
+            for (i, j), entry in zip(pairs(len(first)), self.second, strict=True)
+        ]
+        return Derivatives(value, first, second)
+
+    def scaled(self, factor: Values) -> Derivatives:
+        """Multiply by a factor that does not depend on the predictors."""
+        return self.map(lambda entry: _times(entry, factor))
+
+    def replaced(self, mask: Array, other: Derivatives) -> Derivatives:
+        """Return a copy whose rows under `mask` are those of `other`."""
+        result = self.map(lambda entry: np.array(np.broadcast_to(entry, mask.shape), dtype=float))
+        for target, source in zip(result.entries, other.entries, strict=True):
+            target[mask] = source
+        return result
+
+    def __add__(self, other: Derivatives) -> Derivatives:
+        return Derivatives(
+            _plus(self.value, other.value),
+            list(map(_plus, self.first, other.first)),
+            list(map(_plus, self.second, other.second)),
+        )
+
+    def __sub__(self, other: Derivatives) -> Derivatives:
+        return self + other.scaled(-1.0)
