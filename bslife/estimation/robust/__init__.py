@@ -1,0 +1,1 @@
+"""Robust estimators that stay consistent under censoring."""

@@ -1,0 +1,127 @@
+"""Draw lifetimes from a regression, and censor them as the data were censored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bslife.estimation.inspections import inspect
+from bslife.estimation.lifetimes import Lifetimes
+from bslife.estimation.regression import Regression
+from bslife.families.derivatives import Array
+
+CENSORING = ("random", "type1", "type2")
+
+
+@np.errstate(all="ignore")
+def draw_log_times(
+    regression: Regression,
+    theta: Array,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    entry: Array | None = None,
+) -> Array:
+    """Return uncensored log lifetimes of shape ``(..., rows)``, given survival to `entry`."""
+    location, log_shapes = regression.locate(theta)
+    log_survival = -rng.standard_exponential(shape)
+    if entry is not None:
+        log_survival += regression.family.log_survival(entry - location, log_shapes).value
+    return location + regression.family.from_log_survival(log_survival, log_shapes)
+
+
+@dataclass(frozen=True, eq=False)
+class CensoringPlan:
+    """How the observed sample came to be censored.
+
+    Attributes
+    ----------
+    observed : Lifetimes
+        The sample, with one row per unit.
+    kind : str
+        "random": a censored row keeps its time, and a failure gets one from the reverse
+        Kaplan-Meier estimate beyond its own time. "type1": the test stops at a time.
+        "type2": it stops at the observed number of failures. Left- and interval-censored
+        rows keep their inspections under the first two.
+    strata : ndarray of int, optional
+        Groups of rows that were censored separately.
+    """
+
+    observed: Lifetimes
+    kind: str = "random"
+    strata: Array | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in CENSORING:
+            raise ValueError(f"censoring must be one of {CENSORING}, not {self.kind!r}.")
+        observed = self.observed
+        if self.kind == "type2" and not (observed.bound is None and observed.entry is None):
+            raise ValueError(
+                "Type II censoring stops at a failure, so it needs exact failure times and no "
+                "delayed entry. Use censoring='random'."
+            )
+        if self.kind != "random" and not all(map(_stops_once, map(observed.take, self._groups()))):
+            raise ValueError(
+                f"With censoring={self.kind!r} all survivors are censored at one time, after the "
+                "last failure, but these data are not. Pass strata= if groups stopped at "
+                "different times, or use censoring='random'."
+            )
+
+    def _groups(self) -> list[Any]:
+        if self.strata is None:
+            return [slice(None)]
+        order = np.argsort(self.strata, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1)
+
+    def simulate(
+        self, regression: Regression, theta: Array, nrep: int, rng: np.random.Generator
+    ) -> Lifetimes:
+        """Return `nrep` samples from the regression at `theta`, censored by this plan."""
+        observed = self.observed
+        times = draw_log_times(regression, theta, (nrep, observed.nrows), rng, observed.entry)
+        lower, upper = np.empty_like(times), np.empty_like(times)
+        for rows in self._groups():
+            group, drawn = observed.take(rows), times[:, rows]
+            stops = self._stops(group, drawn, rng)
+            if group.bracketed.any():
+                lower[:, rows], upper[:, rows] = inspect(group, drawn, stops, rng)
+            else:
+                lower[:, rows] = np.minimum(drawn, stops)
+                upper[:, rows] = np.where(drawn <= stops, drawn, np.inf)
+        exact = lower == upper
+        if observed.entry is not None:
+            lower = np.maximum(lower, observed.entry)
+        bound = None if observed.bound is None else np.where(exact, np.inf, upper)
+        return Lifetimes(lower, exact, bound, observed.entry)
+
+    def _stops(self, group: Lifetimes, drawn: Array, rng: np.random.Generator) -> Array:
+        """Return the times at which the observation of each drawn unit ends."""
+        failures = int(group.failed.sum())
+        if failures == group.nrows:
+            return np.full(drawn.shape, np.inf)
+        if self.kind == "random":
+            return _random_stops(group, drawn.shape, rng)
+        if self.kind == "type2" and failures:
+            return np.partition(drawn, failures - 1, axis=1)[:, failures - 1, None]
+        return np.full(drawn.shape, group.lower[~group.failed].max())
+
+
+def _stops_once(group: Lifetimes) -> bool:
+    stops = group.lower[~group.failed]
+    return not stops.size or bool(stops.min() >= group.lower.max() - 1e-9)
+
+
+def _random_stops(group: Lifetimes, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Draw censoring times from the reverse Kaplan-Meier estimate, given what each row shows."""
+    censored = ~group.failed
+    watched_until = np.where(censored, group.lower, group.upper)
+    times, leaving = np.unique(watched_until[censored], return_counts=True)
+    # A failure tied with a censoring time came first, and says nothing about that time.
+    at_risk = leaving + group.nrows - np.searchsorted(np.sort(watched_until), times, side="right")
+    if group.entry is not None:
+        at_risk -= group.nrows - np.searchsorted(np.sort(group.entry), times, side="left")
+    with np.errstate(divide="ignore"):
+        # A finite stand-in for a certain stop keeps later times usable after delayed entry.
+        cumhazard = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-leaving / at_risk), 50.0)))
+    reached = cumhazard[np.searchsorted(times, watched_until, side="left")]
+    chosen = np.searchsorted(cumhazard[1:], reached + rng.standard_exponential(shape))
+    return np.where(censored, group.lower, np.append(times, np.inf)[chosen])

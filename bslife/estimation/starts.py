@@ -1,0 +1,96 @@
+"""Starting values that need no tuning, and scattered ones to look for other maxima."""
+
+from functools import cache
+
+import numpy as np
+
+from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
+from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.regression import Predictor
+from bslife.families.derivatives import Array, Values
+
+_MOST_SCATTERED = 48
+
+
+def least_squares(predictor: Predictor, target: Values, weights: Array | None = None) -> Array:
+    """Return the coefficients whose predictor is closest to `target`."""
+    if predictor.offset is not None:
+        target = target - predictor.offset
+    design = predictor.design
+    if design is None:
+        return np.full(predictor.size, target if np.ndim(target) == 0 else np.mean(target))
+    weighted = design.T if weights is None else design.T * weights
+    gram = weighted @ design
+    moments = weighted @ target if np.ndim(target) else weighted.sum(axis=1) * target
+    try:
+        return np.linalg.solve(gram, moments)
+    except np.linalg.LinAlgError:  # a subsample can miss a rare level
+        return np.linalg.lstsq(gram, moments)[0]
+
+
+def with_shapes(likelihood: Likelihood, coefficients: Array, sd: Values = None) -> Array:
+    """Complete coefficients with shapes that suit their residuals, or a given `sd` of them."""
+    regression = likelihood.regression
+    if sd is None:
+        location = regression.link.location(regression.predictors[0].values(coefficients))
+        squares = (likelihood.lifetimes.typical - location) ** 2
+        weights = likelihood.weights
+        sd = np.sqrt(squares.mean() if weights is None else squares @ weights / weights.sum())
+    log_shapes = regression.family.start(sd if sd > 1e-10 else 1.0)
+    return np.concatenate(
+        [coefficients, *map(least_squares, regression.predictors[1:], log_shapes)]
+    )
+
+
+def default_start(likelihood: Likelihood) -> Array:
+    """Return least squares on the log times, which ignores the censoring."""
+    link, predictor = likelihood.regression.link, likelihood.regression.predictors[0]
+    log_times, weights = likelihood.lifetimes.typical, likelihood.weights
+    if link.is_log:
+        return with_shapes(likelihood, least_squares(predictor, log_times, weights))
+    # Under another link least squares can give a negative life; a constant life cannot.
+    eta = link.eta(log_times)
+    relative = likelihood.counts * link.slope(eta) ** 2
+    targets = [(eta, weights), (eta, relative)]
+    targets += [
+        (link.eta(np.full_like(eta, level(log_times))), weights) for level in (np.mean, np.max)
+    ]
+    starts = np.array([with_shapes(likelihood, least_squares(predictor, *t)) for t in targets])
+    return starts[likelihood.value(starts).argmax()]
+
+
+@cache
+def _directions(size: int) -> Array:
+    """Return fixed, well-spread vectors of lengths up to 2.5."""
+    count = min(4 + 2 * size, _MOST_SCATTERED // 2)
+    directions = np.random.default_rng(size).standard_normal((count, size))
+    directions *= (np.linspace(0.3, 2.5, count) / np.linalg.norm(directions, axis=1))[:, None]
+    return np.vstack([directions, -directions])
+
+
+def scattered_starts(likelihood: Likelihood, coordinates: Coordinates, centre: Array) -> Array:
+    """Return starts whose locations lie up to a few residuals away from those of `centre`."""
+    regression = likelihood.regression
+    own = regression.slices[0]
+    if not own.stop:
+        return centre[None]
+    location, _ = regression.locate(centre)
+    size = np.sqrt(np.mean((likelihood.lifetimes.typical - location) ** 2))
+    _, eta_unit = location_units(regression, centre)
+    reach = size if regression.link.is_log else min(size, 0.3) * eta_unit
+    moves = reach * _directions(own.stop) @ coordinates.inverse_root[own, own].T
+    return np.array([with_shapes(likelihood, centre[own] + move) for move in moves])
+
+
+def longest_steps(likelihood: Likelihood, coordinates: Coordinates, theta: Array) -> Array:
+    """Return step limits that move log shapes by about 2, and locations by about 5."""
+    regression = likelihood.regression
+    eta_unit = 1.0 if regression.link.is_log else location_units(regression, theta)[1]
+    lengths = np.sqrt((coordinates.inverse_root**2).sum(axis=1))
+    return 2 * lengths * with_location_unit(regression, np.asarray(2.5 * eta_unit))
+
+
+def spread_subsample(nrows: int, size: int) -> Array:
+    """Return the same well-spread rows every time, in step with no period in the data."""
+    edges = np.arange(size) + np.arange(size) * 0.6180339887498949 % 1
+    return (edges * (nrows / size)).astype(int)
