@@ -1,0 +1,40 @@
+"""Lifetime regression for censored data, with robust fits and influence diagnostics."""
+
+from bslife import datasets
+from bslife.models.catalogue import (
+    BSMeanModel,
+    BSModel,
+    BSStudentModel,
+    ExponentialModel,
+    LogBSModel,
+    LogLogisticModel,
+    LogNormalModel,
+    WeibullModel,
+)
+from bslife.models.inputs.transforms import Surv, arrhenius, eyring, inverse_power
+from bslife.models.lifetime import LifetimeModel
+from bslife.models.results import LifetimeResults
+from bslife.models.saving import load
+from bslife.models.trouble import NoFiniteEstimateWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BSMeanModel",
+    "BSModel",
+    "BSStudentModel",
+    "ExponentialModel",
+    "LifetimeModel",
+    "LifetimeResults",
+    "LogBSModel",
+    "LogLogisticModel",
+    "LogNormalModel",
+    "NoFiniteEstimateWarning",
+    "Surv",
+    "WeibullModel",
+    "arrhenius",
+    "datasets",
+    "eyring",
+    "inverse_power",
+    "load",
+]

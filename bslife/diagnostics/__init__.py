@@ -1,0 +1,1 @@
+"""Residuals, influence and outlier tests: which cases decide a fit."""

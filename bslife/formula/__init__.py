@@ -1,0 +1,1 @@
+"""The formula interface; import it as ``import bslife.formula.api as bsf``."""

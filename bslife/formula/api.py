@@ -1,0 +1,15 @@
+"""Build models from formulas: ``bsf.bs("time ~ x", data, status="event")``.
+
+Each name is the ``from_formula`` of a model class.
+"""
+
+from bslife.models import catalogue
+
+bs = catalogue.BSModel.from_formula
+logbs = catalogue.LogBSModel.from_formula
+bsr = catalogue.BSMeanModel.from_formula
+bst = catalogue.BSStudentModel.from_formula
+weibull = catalogue.WeibullModel.from_formula
+exponential = catalogue.ExponentialModel.from_formula
+lognormal = catalogue.LogNormalModel.from_formula
+loglogistic = catalogue.LogLogisticModel.from_formula

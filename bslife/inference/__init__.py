@@ -1,0 +1,1 @@
+"""Predictions, tests and confidence limits from a fitted likelihood."""

@@ -1,0 +1,1 @@
+"""The statsmodels face: models and results that validate, label and delegate."""

@@ -1,0 +1,151 @@
+"""One model class for each family."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bslife.families.birnbaum_saunders import (
+    BirnbaumSaunders,
+    BirnbaumSaundersMean,
+    BirnbaumSaundersStudent,
+)
+from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, Weibull
+from bslife.models.inputs.messages import check_positive
+from bslife.models.lifetime import LifetimeModel
+from bslife.models.trouble import warn
+
+
+class BSModel(LifetimeModel):
+    """Birnbaum-Saunders (fatigue life) regression for the median, with shape ``alpha``.
+
+    ``F(t) = Phi((sqrt(t/m) - sqrt(m/t))/alpha)``, where ``link(m)`` is the linear predictor.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    link : {"log", "identity", "sqrt"} or statsmodels link
+        The link of the median.
+    """
+
+    family = BirnbaumSaunders()
+    _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "link": "log"}
+
+
+class LogBSModel(LifetimeModel):
+    """Sinh-normal regression for a response that is already a log time (Rieck and Nedelman).
+
+    The estimates are those of :class:`BSModel` with the log link. The likelihood,
+    predictions, `upper` and `entry` are on the log scale, where -inf is left censoring.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    """
+
+    family = BirnbaumSaunders()
+    _log_response = True
+
+    def _configure(self, fixed: Any) -> None:  # type: ignore[override]
+        super()._configure(fixed)
+        # As log times, these would be lives that span more than six orders of magnitude.
+        if (
+            self.endog.size
+            and self.endog.min() >= 0
+            and max(np.ptp(self.endog), self.endog.max() / 5) > 15
+        ):
+            warn(
+                f"{self.endog_names!r} runs from {self.endog.min():g} to {self.endog.max():g}, "
+                "which looks like raw times, but logbs models log times. Write np.log() around "
+                "the response, or use bs.",
+                UserWarning,
+            )
+
+
+class BSMeanModel(LifetimeModel):
+    """Birnbaum-Saunders regression for the mean, with precision ``delta = 2/alpha^2``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    link : {"log", "identity", "sqrt"} or statsmodels link
+        The link of the mean.
+    """
+
+    family = BirnbaumSaundersMean()
+    _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "link": "log"}
+    _default_prediction = _located = "mean"
+
+
+class BSStudentModel(LifetimeModel):
+    """Birnbaum-Saunders regression for the log median with Student's t in place of the normal.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    df : float, default 4
+        The degrees of freedom, which are given and not estimated.
+    """
+
+    family = BirnbaumSaundersStudent(4.0)
+    _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "df": 4}
+
+    def _configure(self, fixed: Any, df: Any) -> None:  # type: ignore[override]
+        self.df = check_positive("df", df)
+        self.family = BirnbaumSaundersStudent(self.df)
+        self.family.name += f" ({self.df:g} df)"
+        super()._configure(fixed)
+
+
+class WeibullModel(LifetimeModel):
+    """Weibull regression for the log scale: ``S(t) = exp(-(t/scale)^shape)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    """
+
+    family = Weibull()
+    _located = "scale"
+
+
+class ExponentialModel(LifetimeModel):
+    """Exponential regression for the log mean: ``S(t) = exp(-t/mean)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`; there is no shape for a dispersion model.
+    """
+
+    family = Exponential()
+    _located = "mean"
+
+
+class LogNormalModel(LifetimeModel):
+    """Lognormal regression for the log median: ``F(t) = Phi(log(t/median)/sigma)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    """
+
+    family = LogNormal()
+
+
+class LogLogisticModel(LifetimeModel):
+    """Log-logistic regression for the log scale: ``S(t) = 1/(1 + (t/scale)^shape)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    """
+
+    family = LogLogistic()
+    _located = "scale"

@@ -1,0 +1,1 @@
+"""The door: turn frames, formulas and arrays into validated arrays."""

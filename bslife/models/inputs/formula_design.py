@@ -1,0 +1,172 @@
+"""The design matrix of a formula's right side, for the fitted rows and for new ones."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from bslife.families.derivatives import Array
+from bslife.models.inputs import syntax
+from bslife.models.inputs.columns import as_floats
+from bslife.models.inputs.messages import listed, refuse_rows
+from bslife.models.inputs.transforms import eyring_offset
+
+MOST_COLUMNS = 2_000
+_MOST_CELLS = 1_000_000_000
+_KEEP_NAN = patsy.NAAction(NA_types=[])
+
+
+@contextmanager
+def evaluating(formula: str) -> Iterator[None]:
+    """Run a formula's code without numpy's warnings, and with its errors as ValueErrors."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (patsy.PatsyError, TypeError, AttributeError, NameError) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, ValueError) else error
+        raise ValueError(f"The formula {formula!r} cannot be evaluated: {cause}") from error
+
+
+def check_size(nrows: int, ncols: int, cause: str = "The design") -> None:
+    """Refuse a design that could not be fitted in reasonable time or memory."""
+    if ncols > MOST_COLUMNS or nrows * ncols > _MOST_CELLS:
+        raise ValueError(
+            f"{cause} needs {ncols:,} columns for {nrows:,} rows; the limit is {MOST_COLUMNS:,} "
+            f"columns and {_MOST_CELLS:,} cells. Merge rare levels, collapse identical rows with "
+            "freq_weights=, or leave an identifier out of the formula and use cov_type='cluster'."
+        )
+
+
+class FormulaDesign:
+    """A right side whose levels and transforms were learnt from some complete rows.
+
+    Parameters
+    ----------
+    formula : str
+        A formula; its left side is ignored.
+    namespace : mapping
+        The caller's objects that it mentions.
+    columns : mapping
+        Per-row values, as :func:`~bslife.models.inputs.columns.plain_column` returns them.
+    nrows : int
+        Their length.
+    """
+
+    def __init__(
+        self, formula: str, namespace: Mapping[str, Any], columns: Mapping[str, Any], nrows: int
+    ) -> None:
+        self.formula = formula
+        parsed = syntax.parse(formula)
+        self.names = parsed.right
+        self.columns = {name: columns[name] for name in self.names.variables if name in columns}
+        self.nrows = nrows
+        self._environment = syntax.environment(namespace)
+        self.laws = [law for law in self.names.laws if law[0] not in namespace]
+        for name, values in self.columns.items():
+            is_factor = isinstance(values, pd.Categorical) and name in self.names.bare
+            if is_factor or name in self.names.declared:
+                check_size(nrows, len(pd.unique(values)), f"The factor {name!r}")
+        with evaluating(formula):
+            data = self._as_series(self.columns)
+            (self.info,) = patsy.design_matrix_builders(
+                [parsed.terms], lambda: iter([data]), self._environment
+            )
+        check_size(nrows, len(self.info.column_names))
+
+    def _as_series(self, columns: Mapping[str, Any]) -> dict[str, pd.Series]:
+        """Wrap the columns as a frame would; a factor's levels stay comparable as text."""
+        whole_factors = self.names.bare | self.names.declared
+        return {
+            name: pd.Series(
+                np.asarray(values)
+                if isinstance(values, pd.Categorical)
+                and name not in whole_factors
+                and not values.ordered
+                else values,
+                copy=False,
+            )
+            for name, values in columns.items()
+        }
+
+    def evaluate(self, code: str, columns: Mapping[str, Any]) -> Any:
+        """Evaluate a piece of the formula."""
+        with evaluating(self.formula):
+            return self._environment.eval(code, inner_namespace=self._as_series(columns))
+
+    def matrix(self, columns: Mapping[str, Any], nrows: int) -> Array:
+        """Return the design of some complete rows."""
+        if not self.info.factor_infos:
+            return np.ones((nrows, len(self.info.column_names)))
+        with evaluating(self.formula):
+            (matrix,) = patsy.build_design_matrices(
+                [self.info], self._as_series(columns), NA_action=_KEEP_NAN
+            )
+        if len(matrix) != nrows:
+            raise ValueError(
+                f"The formula {self.formula!r} gives {len(matrix):,} rows where {nrows:,} are in "
+                "use. Put all of its covariates in the data frame."
+            )
+        return np.asarray(matrix)
+
+    def offset(self, columns: Mapping[str, Any]) -> Array | None:
+        """Return the offset that the Eyring law brings with it, if it is used."""
+        parts = [self.evaluate(call, columns) for law, call, _ in self.laws if law == "eyring"]
+        return np.sum(eyring_offset(np.array(parts)), axis=0) if parts else None
+
+    def like_fitted(self, name: str, values: pd.Series) -> Any:
+        """Return new, complete values of a column in the type that it was fitted with."""
+        fitted = self.columns[name]
+        if isinstance(fitted, pd.Categorical):
+            codes = fitted.categories.get_indexer(values.astype(object))
+            if name in self.names.bare | self.names.declared:
+                self._refuse_unseen(codes < 0, values, name, fitted.categories)
+            elif (codes < 0).any():
+                return values.to_numpy(dtype=object)
+            return pd.Categorical.from_codes(codes, dtype=fitted.dtype)
+        numbers = as_floats(values, f"Column {name!r}")
+        if fitted.dtype == bool or name in self.names.declared:
+            seen = np.unique(fitted)
+            self._refuse_unseen(~np.isin(numbers, seen), values, name, seen)
+            return numbers.astype(fitted.dtype)
+        return numbers
+
+    @staticmethod
+    def _refuse_unseen(unseen: Array, values: pd.Series, name: str, levels: Any) -> None:
+        refuse_rows(
+            unseen,
+            values.index,
+            f"Column {name!r} has levels that the fit has not seen "
+            f"({listed(values[unseen].unique())})",
+            f"Use one of: {listed(levels)}.",
+        )
+
+    def is_rowwise(self) -> bool:
+        """Tell whether a row's design is the same whichever rows come with it."""
+        pair = np.unique([self.nrows // 4, self.nrows // 2])
+        samples = self.columns, {name: values[pair] for name, values in self.columns.items()}
+        for factor, info in self.info.factor_infos.items():
+            if info.type == "numerical":
+                with evaluating(self.formula):
+                    together, alone = (
+                        np.asarray(factor.eval(info.state, self._as_series(sample)))
+                        for sample in samples
+                    )
+                if len(alone) != len(pair) or not np.allclose(together[pair], alone, 1e-9, 1e-300):
+                    return False
+        return True
+
+    def prototype_rows(self) -> Array:
+        """Return few rows from which the same design would be learnt; all if there are none."""
+        infos, rows = self.info.factor_infos, [0]
+        if any(info.state["transforms"] for info in infos.values()) or not self.is_rowwise():
+            return np.arange(self.nrows)
+        for factor, info in infos.items():
+            if info.type == "categorical":
+                values = self.evaluate(factor.code, self.columns)
+                is_declared = isinstance(values, type(patsy.builtins.C([])))
+                levels = pd.Series(values.data if is_declared else values)
+                rows += list(np.flatnonzero(~levels.duplicated()))
+        return np.unique(rows)

@@ -1,0 +1,66 @@
+"""Say in words why a fit cannot be trusted."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from bslife.estimation.fit import Fit
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class NoFiniteEstimateWarning(ConvergenceWarning):
+    """Some parameters run to infinity, or to zero if they are positive."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
+    """Return why a fit did not converge (empty if it did), and whether it diverges."""
+    if fit.converged:
+        return "", False
+    solution, is_ml = fit.solution, fit.estimator.is_likelihood
+    diverging = np.array(names)[fit.estimate.diverging]
+    cut_short = not solution.stationary and solution.iterations >= maxiter and maxiter < 50
+    if not np.isfinite(solution.information).all() or solution.value == -np.inf:
+        return (
+            "No valid starting values were found: some row has no positive life or no finite "
+            "likelihood. Pass start_params, or use the log link.",
+            False,
+        )
+    if len(diverging) and not cut_short:
+        what = (
+            "The likelihood has no finite maximum"
+            if is_ml
+            else "No finite root of the robust equations was found"
+        )
+        if (fit.estimate.diverging & fit.estimate.is_positive).any():
+            advice = fit.likelihood.regression.family.ridge_advice
+        else:
+            advice = (
+                "A group without failures is the usual cause: merge it with another, or hold the "
+                "coefficient with fixed=."
+            )
+        has = "has" if len(diverging) == 1 else "have"
+        return (
+            f"{what}: {', '.join(diverging)} {has} no finite estimate and no standard error. "
+            f"{advice}",
+            True,
+        )
+    goal = "a maximum of the likelihood" if is_ml else "a root of the robust equations"
+    remedy = "Raise maxiter" if solution.iterations >= maxiter else "Try other start_params"
+    return (
+        f"The fit did not converge: it stopped after {solution.iterations} iterations without "
+        f"reaching {goal}, and shows the last iterate. {remedy}, or use a simpler model.",
+        False,
+    )
