@@ -1,6 +1,6 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
-from bslife import datasets
+from bslife import datasets, simulation
 from bslife.models.catalogue import (
     BSMeanModel,
     BSModel,
@@ -37,4 +37,5 @@ __all__ = [
     "eyring",
     "inverse_power",
     "load",
+    "simulation",
 ]

@@ -54,6 +54,7 @@ class Design:
         dependent = np.abs(self._triangle.diagonal()) <= _DEPENDENT * lengths
         return int(dependent.argmax()) if dependent.any() else None
 
+    @np.errstate(all="ignore")
     def constant_column(self) -> int | None:
         """Return the column that holds one nonzero value throughout."""
         first = self.matrix[0]

@@ -15,6 +15,7 @@ from bslife.families.base import Family
 from bslife.families.derivatives import Array, Derivatives, LogShapes, take
 
 _FEWEST_BLOCK_ROWS = 512
+_NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
 
 
 def row_loglike(
@@ -25,9 +26,16 @@ def row_loglike(
     rows = family.log_density_or_survival(e, lifetimes.exact, log_shapes, order)
     if lifetimes.bound is not None:
         mask = np.broadcast_to(lifetimes.bracketed, rows.value.shape)
-        ends = take(e, mask), take(lifetimes.bound - location, mask)
+        lower, upper = take(e, mask), take(lifetimes.bound - location, mask)
         shapes = [take(log_shape, mask) for log_shape in log_shapes]
-        rows = rows.replaced(mask, family.log_interval(*ends, shapes, order))
+        intervals = family.log_interval(lower, upper, shapes, order)
+        width = take(lifetimes.bound - lifetimes.lower, mask)
+        if (narrow := width < _NARROW).any():
+            shapes = [log_shape[narrow] for log_shape in shapes]
+            midpoints = family.log_density((lower + upper)[narrow] / 2, shapes, order)
+            midpoints.value = midpoints.value + np.log(width[narrow])
+            intervals = intervals.replaced(narrow, midpoints)
+        rows = rows.replaced(mask, intervals)
     if lifetimes.entry is not None:
         late = lifetimes.entry > -np.inf
         survived = family.log_survival(lifetimes.entry - location, log_shapes, order)

@@ -23,6 +23,7 @@ SCORES: dict[str, tuple[type[BoundedScore], float]] = {
 _DIFFERENCE = 1e-7
 _ROUGH_TOLERANCE = 0.05
 _CELLS_PER_ROW = 4
+_WILD = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,23 @@ class RobustEstimator(Estimator):
 
     def take(self, rows: Any) -> Self:
         return replace(self, x_weights=self.x_weights[rows], outlyingness=self.outlyingness[rows])
+
+    def _bulk(self, likelihood: Likelihood) -> Likelihood:
+        """Return the likelihood with the rows whose covariates are outlying set aside."""
+        trust = np.where(
+            self.outlyingness > 1, start.SET_ASIDE / np.maximum(self.outlyingness, 1) ** 2, 1.0
+        )
+        return replace(likelihood, weights=likelihood.counts * trust)
+
+    def measured_on_bulk(self, likelihood: Likelihood, coordinates: Coordinates) -> Coordinates:
+        """Return coordinates whose step sizes no wild covariate value can dominate."""
+        design, own = likelihood.regression.predictors[0].design, likelihood.regression.slices[0]
+        if design is None or self.outlyingness.max() < _WILD:
+            return coordinates
+        weights = self._bulk(likelihood).counts
+        root = coordinates.root.copy()
+        root[own, own] = np.linalg.qr(design * np.sqrt(weights / weights.sum())[:, None], mode="r")
+        return replace(coordinates, root=root, inverse_root=np.linalg.inv(root))
 
     def _terms(self, likelihood: Likelihood, linear: list[Array], failed_share: Values) -> Array:
         """Return the rows' terms at given predictors, with the predictor on the first axis."""
@@ -135,8 +153,7 @@ class RobustEstimator(Estimator):
         )
 
     def _search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
-        trust = np.where(self.outlyingness > 1, start.SET_ASIDE / self.outlyingness**2, 1.0)
-        bulk = replace(likelihood, weights=likelihood.counts * trust)
+        bulk = self._bulk(likelihood)
         if not isinstance(self.score, Biweight):
             return self.solve(likelihood, coordinates, start.resistant_start(bulk)[None], maxiter)
         solution = self._solve_after_huber(likelihood, bulk, coordinates, maxiter)

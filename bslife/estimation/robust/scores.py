@@ -94,7 +94,9 @@ class QuantileScore(BoundedScore):
         if right.any():
             psi[:, right] = expected(right, lower, None)
         if lifetimes.bound is not None:
-            bracketed = np.broadcast_to(lifetimes.bracketed, lower.shape)
+            # A very narrow interval keeps the term of an exact time: its own would be noise.
+            wide = lifetimes.bracketed & (lifetimes.bound - lifetimes.lower > 1e-5)
+            bracketed = np.broadcast_to(wide, lower.shape)
             upper = family.to_normal(lifetimes.bound - location, log_shapes)
             psi[:, bracketed] = expected(bracketed, lower, upper)
         if lifetimes.entry is not None:
