@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bslife.families.derivatives import Array
 
@@ -88,7 +89,7 @@ def maximize(
         value[stuck], gradient[stuck], hessian[stuck] = -np.inf, np.inf, 0.0
     for iteration in range(maxiter + 1):
         step = _ascent_step(gradient, hessian)
-        decrement = (step * gradient).sum(axis=1)
+        decrement = np.vecdot(step, gradient)
         solved = decrement < np.maximum(TOLERANCE, np.minimum(tolerance, 1e-3 * previous))
         finished = solved | stuck | (iteration == maxiter)
         if finished.any():
@@ -126,6 +127,10 @@ def _is_finite(value: Array, hessian: Array) -> Array:
 def _ascent_step(gradient: Array, hessian: Array) -> Array:
     """Return Newton's step, with wrong-signed curvatures reflected so that it goes uphill."""
     information = -hessian
+    if len(gradient) == 1 and gradient.size:  # numpy's checks would cost ten times the solve
+        _, step, indefinite = lapack.dposv(information[0], gradient[0])
+        if not indefinite:
+            return step[None]
     try:
         np.linalg.cholesky(information)
         return np.linalg.solve(information, gradient[:, :, None])[:, :, 0]
@@ -143,7 +148,7 @@ def _line_search(
 ) -> tuple[Array, ...]:
     """Shorten each step until it gains; return the new state and which members are stuck."""
     theta, value, gradient, _ = current
-    gain = (step * gradient).sum(axis=1)
+    gain = np.vecdot(step, gradient)
     floor = value - 1e-14 * (np.abs(value) + 10.0)  # rounding in the sum is not a loss
     moved = theta + step
     state = (moved, *objective(moved, None if whole else active))

@@ -1,0 +1,96 @@
+"""Bias, coverage and breakdown of the robust estimators.
+
+Run ``python -m tests.benchmarks.robust barbosa`` or ``... breakdown``.
+"""
+
+import argparse
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import bslife
+from bslife import simulation
+
+MODELS = {"bs": (bslife.BSModel, "alpha"), "weibull": (bslife.WeibullModel, "shape")}
+# The shifts of x and of log t.
+CONTAMINATION = {"late": (0, 5), "early": (0, -8), "leverage": (2, 5)}
+
+
+def lifetimes(family, x, rng):
+    """Draw from Barbosa's design: coefficients 4 and -2, and a shape of 1."""
+    if family == "bs":
+        return np.exp(4 - 2 * x + 2 * np.arcsinh(rng.standard_normal(len(x)) / 2))
+    return np.exp(4 - 2 * x) * rng.weibull(1, len(x))
+
+
+def generate(family, n, censored, outliers, kind, reference, rng):
+    x = rng.uniform(size=n)
+    time, event = simulation.censor_random(
+        lifetimes(family, x, rng), censored, rng, reference=reference
+    )
+    x_shift, log_shift = CONTAMINATION[kind]
+    frame = pd.DataFrame({"x": x, "time": time})
+    frame = simulation.contaminate(frame, outliers, {"x": x_shift}, {"time": log_shift}, rng)
+    exog = np.column_stack([np.ones(n), frame["x"]])
+    return {"model": MODELS[family][0](frame["time"].to_numpy(), exog, status=event)}
+
+
+def fit(estimator, sample):
+    sample[estimator] = sample["model"].fit(estimator=estimator)
+    return sample[estimator]
+
+
+def robust_with_hc3(sample):
+    return sample["model"].fit(sample["robust"].params, estimator="robust", cov_type="HC3")
+
+
+def run_cell(family, n, censored, outliers, kind, estimators, options):
+    rng = np.random.default_rng([n, round(100 * censored), outliers])
+    reference = lifetimes(family, rng.uniform(size=5000), rng)
+    draw = partial(generate, family, n, censored, outliers, kind, reference)
+    truth = {"const": 4, "x1": -2, MODELS[family][1]: 1}
+    return simulation.monte_carlo(
+        draw, estimators, truth, options.nrep, rng, options.n_jobs
+    ).summary_frame()
+
+
+def barbosa(options):
+    estimators = {name: partial(fit, name) for name in ("ml", "sinha", "huber", "robust")}
+    estimators["robust HC3"] = robust_with_hc3
+    cells = {}
+    for cell in product((100, 200), (0, 0.1, 0.3), (0, 1, 2, 4)):
+        cells[cell] = run_cell("bs", *cell, "leverage", estimators, options)
+        print(f"\nn, censoring, outliers = {cell}\n{cells[cell].round(3).to_string()}", flush=True)
+    table = pd.concat(cells, names=["n", "censored", "outliers"])
+    worst = table.assign(bias=table["bias"].abs()).groupby(["estimator", "parameter"], sort=False)
+    print(worst.agg({"bias": "max", "coverage": ["min", "max"], "n_failed": "sum"}).round(4))
+    variance = (
+        (table["mse"] - table["bias"] ** 2).xs((0, "x1"), level=("outliers", "parameter")).unstack()
+    )
+    print(
+        "\nEfficiency of the slope on clean data\n", variance.rdiv(variance["ml"], axis=0).round(3)
+    )
+
+
+def breakdown(options):
+    estimators = {name: partial(fit, name) for name in ("ml", "sinha", "huber", "robust")}
+    cells = {
+        (family, kind, percent): run_cell(family, 200, 0.1, 2 * percent, kind, estimators, options)
+        for family, kind, percent in product(MODELS, CONTAMINATION, (5, 15, 25))
+    }
+    table = pd.concat(cells, names=["family", "outliers", "percent"])
+    worst = table["bias"].abs().groupby(level=[0, 1, 2, 3], sort=False).max().unstack(sort=False)
+    print("The largest absolute bias of the three parameters\n", worst.round(2).to_string())
+    print("Failed fits\n", table["n_failed"].xs("x1", level="parameter").groupby("estimator").sum())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["barbosa", "breakdown"])
+    parser.add_argument("--nrep", type=int)
+    parser.add_argument("--n-jobs", type=int, default=1)
+    options = parser.parse_args()
+    options.nrep = options.nrep or {"barbosa": 2000, "breakdown": 200}[options.study]
+    {"barbosa": barbosa, "breakdown": breakdown}[options.study](options)
