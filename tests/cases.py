@@ -41,6 +41,33 @@ def bs_student(scale, alpha):
     )
 
 
+def leil2(scale, alpha, gamma, sigma):
+    """The odds of the logistic inverse exponential follow Lomax's distribution."""
+
+    def u(t):
+        return (scale / t) ** (1 / sigma)
+
+    def odds(t):
+        return np.expm1(u(t)) ** -gamma
+
+    return Transformed(
+        stats.lomax(alpha),
+        odds,
+        lambda t: odds(t) * gamma * u(t) / (sigma * t * -np.expm1(-u(t))),
+        lambda odds: scale * np.log1p(odds ** (-1 / gamma)) ** -sigma,
+    )
+
+
+def mole(scale, shape, tilt):
+    """The odds of the exponential distribution are log-logistic."""
+    return Transformed(
+        stats.fisk(shape, scale=tilt ** (1 / shape)),
+        lambda t: np.expm1(t / scale),
+        lambda t: np.exp(t / scale) / scale,
+        lambda odds: scale * np.log1p(odds),
+    )
+
+
 def bs(scale, alpha):
     return stats.fatiguelife(alpha, scale=scale)
 
@@ -158,6 +185,9 @@ FAMILIES = [
     Case("exponential", lambda s: stats.expon(scale=s), {}),
     Case("lognormal", lambda s, sd: stats.lognorm(sd, scale=s), {"sigma": 0.7}, dispersion="sigma"),
     Case("loglogistic", lambda s, k: stats.fisk(k, scale=s), {"shape": 3.0}, dispersion="shape"),
+    # Where the three shapes are best determined; elsewhere many samples have no finite maximum.
+    Case("leil2", leil2, {"alpha": 2.0, "gamma": 0.1, "sigma": 0.06}, dispersion="sigma"),
+    Case("mole", mole, {"shape": 0.8, "tilt": 4.0}, dispersion="shape"),
 ]
 LINKS = [
     Case(case.name, case.reference, case.shapes, {"link": link}, case.dispersion)

@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from bslife.estimation import newton, starts
+from bslife.estimation.ridges import climbing, searching
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import identify
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import MAXITER, Solution
 from bslife.families.derivatives import Array
+from bslife.families.flexible import FlexibleFamily
 
 #: Above this many rows, a fit starts from the fit of a subsample.
 WARM_START_ROWS = 16_000
@@ -95,6 +97,8 @@ class MaximumLikelihood(Estimator):
         self, likelihood: Likelihood, coordinates: Coordinates, start: Array, maxiter: int = MAXITER
     ) -> Solution:
         """Climb from each start to the nearest maximum."""
+        if isinstance(likelihood.regression.family, FlexibleFamily):
+            return climbing.climb(likelihood, coordinates, start, maxiter)
         steps = starts.longest_steps(likelihood, coordinates, start[0])
         # The Hessian's relative error at the stop is about sqrt(tolerance / rows).
         tolerance = min(1e-17 * likelihood.nrows**2, 1e-5)
@@ -102,6 +106,8 @@ class MaximumLikelihood(Estimator):
 
     def _search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
         regression = likelihood.regression
+        if isinstance(regression.family, FlexibleFamily):
+            return searching.search(likelihood, coordinates, maxiter)
         start = starts.default_start(likelihood)
         solution = self.solve(likelihood, coordinates, start[None], maxiter)
         log_shapes = regression.linear(solution.theta)[1:]

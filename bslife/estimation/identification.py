@@ -6,11 +6,15 @@ import numpy as np
 
 from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
 from bslife.estimation.regression import Regression
+from bslife.estimation.ridges.limits import at_limits
 from bslife.families.derivatives import Array
+from bslife.families.flexible import FlexibleFamily
 
 #: A direction is flat when its standard error exceeds 100 spreads (or 100 in a log shape).
 FLAT_INFORMATION = 1e-4
 _COLLAPSED_SPREAD = 1e-11  # residuals this small are rounding error in the log times
+_NOTICEABLE = 0.02  # a parameter that moves by less, in its natural unit, has settled
+_MARGIN = 5.0  # room for a sandwich error to exceed the model's
 
 
 class Identification(NamedTuple):
@@ -52,9 +56,59 @@ def identify(
         usable = with_location_unit(regression, np.zeros(spread.shape)) == 0
         usable |= (spread > _COLLAPSED_SPREAD)[..., None]
         scaled = scaled * usable[..., None] * usable[..., None, :]
+    if isinstance(regression.family, FlexibleFamily):
+        return _identify_shapes_last(regression, coordinates, theta, scaled, basis)
+    return _split(scaled, basis, basis)
+
+
+def _split(scaled: Array, basis: Array, equation_basis: Array) -> Identification:
+    """Invert ``scaled = equation_basis' information basis`` where it is not flat."""
     left, strengths, right = np.linalg.svd(scaled)
     # Opposite singular vectors mark a saddle, which determines nothing either.
     kept = (strengths > FLAT_INFORMATION) & ((left * right.mT).sum(axis=-2) > 0)
     directions = basis @ right.mT
-    bread = (directions * np.where(kept, 1 / strengths, 0.0)[..., None, :]) @ (basis @ left).mT
+    inverse = np.where(kept, 1 / strengths, 0.0)[..., None, :]
+    bread = (directions * inverse) @ (equation_basis @ left).mT
     return Identification(bread, directions * ~kept[..., None, :], kept.all(axis=-1))
+
+
+def _identify_shapes_last(
+    regression: Regression, coordinates: Coordinates, theta: Array, scaled: Array, basis: Array
+) -> Identification:
+    """Judge the coefficients at given shapes, then the shapes with the coefficients following.
+
+    On a ridge the intercept moves by thousands of spreads for each unit of a log shape, so a
+    joint test would mistake the one for the other. A shape at its limit counts as flat.
+    """
+    identity, own = np.eye(regression.size), regression.slices[0]
+    shapes = slice(own.stop, None)
+    given = _split(scaled[..., own, own], identity[:, own], identity[:, own])
+    following = (identity - given.bread @ scaled)[..., shapes]
+    equations = (identity - given.bread.mT @ scaled.mT)[..., shapes]
+    stopped = at_limits(regression, theta)[..., None, shapes]
+    inside, inside_equations = following * ~stopped, equations * ~stopped
+    profile = inside_equations.mT @ scaled @ inside + stopped * identity[shapes, shapes]
+    rest = _split(profile, inside, inside_equations)
+    bread = given.bread + rest.bread
+    onwards = (identity - bread @ scaled) @ following * stopped
+    # The two sets of columns may overlap, and there is room for only one per shape.
+    both = np.concatenate([rest.flat, onwards], axis=-1)
+    order = np.argsort(~both.any(axis=-2), axis=-1, kind="stable")[..., : following.shape[-1]]
+    ridges = basis @ np.take_along_axis(both, order[..., None, :], axis=-1)
+    bread = basis @ bread @ basis.mT
+    flat = np.concatenate([basis @ given.flat, _shortened(ridges, coordinates, basis, bread)], -1)
+    return Identification(bread, flat, given.identified & rest.identified & ~stopped.any((-2, -1)))
+
+
+def _shortened(ridges: Array, coordinates: Coordinates, basis: Array, bread: Array) -> Array:
+    """Shorten each ridge direction until it only just marks every parameter that diverges.
+
+    A quantity has no error if it moves along a flat column by a hundredth of that error.
+    Slopes and predictions still creep where the climb stops, and must not be marked for it.
+    """
+    transform = coordinates.transform
+    moves = np.abs(transform @ ridges)
+    units = np.linalg.norm(transform @ basis, axis=-1, keepdims=True)
+    errors = np.sqrt(np.abs(((transform @ bread) * transform).sum(axis=-1, keepdims=True)))
+    needed = np.where(moves > _NOTICEABLE * units, errors / moves, 0.0).max(axis=-2, keepdims=True)
+    return ridges * np.clip(_MARGIN * np.sqrt(FLAT_INFORMATION) * needed, 1e-4, 1.0)

@@ -7,9 +7,11 @@ import numpy as np
 from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.regression import Predictor
-from bslife.families.derivatives import Array, Values
+from bslife.families.derivatives import Array, LogShapes, Values
+from bslife.families.flexible import FlexibleFamily
 
 _MOST_SCATTERED = 48
+_EXACT_FIT = 1e-10
 
 
 def least_squares(predictor: Predictor, target: Values, weights: Array | None = None) -> Array:
@@ -28,15 +30,42 @@ def least_squares(predictor: Predictor, target: Values, weights: Array | None = 
         return np.linalg.lstsq(gram, moments)[0]
 
 
+def _residuals(likelihood: Likelihood, coefficients: Array) -> Array:
+    regression = likelihood.regression
+    location = regression.link.location(regression.predictors[0].values(coefficients))
+    return likelihood.lifetimes.typical - location
+
+
+def _mean(values: Array, weights: Array | None) -> float:
+    return values.mean() if weights is None else values @ weights / weights.sum()
+
+
+def residual_sd(likelihood: Likelihood, coefficients: Array) -> float:
+    """Return the root mean square residual, or 1 if the fit is exact."""
+    sd = np.sqrt(_mean(_residuals(likelihood, coefficients) ** 2, likelihood.weights))
+    return sd if sd > _EXACT_FIT else 1.0
+
+
+def centred(likelihood: Likelihood, coefficients: Array, log_shapes: LogShapes) -> Array:
+    """Join coefficients and shapes, with the family's median moved to the residuals' centre."""
+    regression, location = likelihood.regression, likelihood.regression.predictors[0]
+    theta = np.concatenate([coefficients, *map(least_squares, regression.predictors[1:], log_shapes)])
+    residuals = _residuals(likelihood, coefficients) - regression.family.median(
+        regression.linear(theta)[1:]
+    )
+    shift = _mean(residuals, likelihood.weights)
+    theta[regression.slices[0]] += least_squares(location._replace(offset=None), shift)
+    return theta
+
+
 def with_shapes(likelihood: Likelihood, coefficients: Array, sd: Values = None) -> Array:
     """Complete coefficients with shapes that suit their residuals, or a given `sd` of them."""
     regression = likelihood.regression
     if sd is None:
-        location = regression.link.location(regression.predictors[0].values(coefficients))
-        squares = (likelihood.lifetimes.typical - location) ** 2
-        weights = likelihood.weights
-        sd = np.sqrt(squares.mean() if weights is None else squares @ weights / weights.sum())
-    log_shapes = regression.family.start(sd if sd > 1e-10 else 1.0)
+        sd = residual_sd(likelihood, coefficients)
+    log_shapes = regression.family.start(sd if sd > _EXACT_FIT else 1.0)
+    if isinstance(regression.family, FlexibleFamily):  # its median can be far from its location
+        return centred(likelihood, coefficients, log_shapes)
     return np.concatenate(
         [coefficients, *map(least_squares, regression.predictors[1:], log_shapes)]
     )

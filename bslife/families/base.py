@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values, pairs
 from bslife.families.kernels import Kernel, log1mexp
 
 
@@ -124,6 +124,23 @@ class Family(ABC):
     def median(self, log_shapes: LogShapes) -> Array:
         """Return the residual's median."""
         return self.unstandardize(self.kernel.quartiles[1], log_shapes)
+
+    def quantile(self, z: Values, log_shapes: LogShapes) -> Derivatives:
+        """Return the residual that maps to `z`, with two derivatives in the log shapes."""
+        e = self.unstandardize(z, log_shapes)
+        # Differentiate z(e, shapes) = constant; the location is minus e.
+        mapped = self.standardize(e, log_shapes, 2)[0]
+        by_location = mapped.first[0]
+        first = [0.0, *(entry / by_location for entry in mapped.first[1:])]
+        bend = dict(zip(pairs(len(first)), mapped.second, strict=True))
+        second = [
+            (entry - bend[0, i] * first[j] + (bend[0, 0] * first[j] - bend[0, j]) * first[i])
+            / by_location
+            if i
+            else 0.0
+            for (i, j), entry in bend.items()
+        ]
+        return Derivatives(e, first, second)
 
     def spread(self, log_shapes: LogShapes) -> Array:
         """Return the residual's interquartile range, the natural unit of the location."""

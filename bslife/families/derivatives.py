@@ -62,6 +62,12 @@ class Derivatives:
         self.first = first
         self.second = second
 
+    @classmethod
+    def predictor(cls, value: Values, index: int, count: int, order: int) -> Derivatives:
+        """Return a value that rises one for one with predictor `index` of `count`."""
+        first = [float(other == index) for other in range(count)]
+        return cls(value, first, [0.0] * len(pairs(count))).up_to(order)
+
     @property
     def entries(self) -> list[Values]:
         """The value, then every derivative."""
@@ -93,6 +99,11 @@ class Derivatives:
         ]
         return Derivatives(value, first, second)
 
+    def exp(self) -> Derivatives:
+        """Return the exponential."""
+        value = np.exp(self.value)
+        return self.chain(value, value, value)
+
     def scaled(self, factor: Values) -> Derivatives:
         """Multiply by a factor that does not depend on the predictors."""
         return self.map(lambda entry: _times(entry, factor))
@@ -110,6 +121,20 @@ class Derivatives:
             list(map(_plus, self.first, other.first)),
             list(map(_plus, self.second, other.second)),
         )
+
+    def __mul__(self, other: Derivatives) -> Derivatives:
+        def product_rule(own: Values, others: Values) -> Values:
+            return _plus(_times(own, other.value), _times(self.value, others))
+
+        first = list(map(product_rule, self.first, other.first))
+        second = [
+            _plus(
+                product_rule(own, others),
+                _plus(_times(self.first[i], other.first[j]), _times(self.first[j], other.first[i])),
+            )
+            for (i, j), own, others in zip(pairs(len(first)), self.second, other.second, strict=False)
+        ]
+        return Derivatives(self.value * other.value, first, second)
 
     def __sub__(self, other: Derivatives) -> Derivatives:
         return self + other.scaled(-1.0)

@@ -13,3 +13,5 @@ weibull = catalogue.WeibullModel.from_formula
 exponential = catalogue.ExponentialModel.from_formula
 lognormal = catalogue.LogNormalModel.from_formula
 loglogistic = catalogue.LogLogisticModel.from_formula
+leil2 = catalogue.LEIL2Model.from_formula
+mole = catalogue.MOLEModel.from_formula

@@ -9,7 +9,9 @@ from bslife.families.birnbaum_saunders import (
     BirnbaumSaundersMean,
     BirnbaumSaundersStudent,
 )
+from bslife.families.leil2 import LEIL2
 from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, Weibull
+from bslife.families.mole import MOLE
 from bslife.models.inputs.messages import check_positive
 from bslife.models.lifetime import LifetimeModel
 from bslife.models.trouble import warn
@@ -148,4 +150,46 @@ class LogLogisticModel(LifetimeModel):
     """
 
     family = LogLogistic()
+    _located = "scale"
+
+
+class LEIL2Model(LifetimeModel):
+    """Lehmann type II logistic inverse exponential regression for the log scale.
+
+    ``S(t) = (1 + (exp(u) - 1)^-gamma)^-alpha`` with ``u = (scale/t)^(1/sigma)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`. ``fixed={"sigma": 1}`` is the plain distribution;
+        holding ``alpha`` at 1 too gives the logistic inverse exponential (LEI), and holding
+        all three the inverse exponential.
+
+    Notes
+    -----
+    The likelihood often has no finite maximum. The fit then warns and gives NaN errors to the
+    parameters that diverge; slopes and predictions keep theirs.
+    """
+
+    family = LEIL2()
+    _located = "scale"
+
+
+class MOLEModel(LifetimeModel):
+    """Marshall-Olkin logistic-exponential regression for the log scale.
+
+    ``S(t) = tilt/(tilt + (exp(t/scale) - 1)^shape)``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`. ``fixed={"shape": 1}`` is the Marshall-Olkin exponential
+        (MOE), and ``fixed={"tilt": 1}`` the logistic-exponential (LE).
+
+    Notes
+    -----
+    The likelihood may have no finite maximum, as with :class:`LEIL2Model`.
+    """
+
+    family = MOLE()
     _located = "scale"

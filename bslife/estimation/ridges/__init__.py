@@ -1,0 +1,1 @@
+"""Maximum likelihood for families whose best fit may lie at infinity."""

@@ -1,0 +1,74 @@
+"""The Lehmann type II logistic inverse exponential family."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
+from bslife.families.flexible import LARGEST_LOG_SHAPE, FlexibleFamily
+from bslife.families.kernels import SmallestExtreme
+from bslife.families.softplus import (
+    log_expm1_exp,
+    log_expm1_exp_value,
+    log_softplus,
+    log_softplus_value,
+)
+
+# When gamma and sigma grow together the intercept grows too, and a prediction is a difference
+# of large numbers. Up to here its standard error keeps two digits or more.
+_LARGEST_GAMMA_WITH_SIGMA = 3000.0
+_GAMMA_RANGE = 1e7
+
+
+class LEIL2(FlexibleFamily):
+    """``S = (1 + (exp(u) - 1)^-gamma)^-alpha`` with ``u = exp(-e/sigma)``.
+
+    ``z`` is the log cumulative hazard, and the location is the log scale.
+    """
+
+    name = "LEIL2"
+    kernel = SmallestExtreme()
+    shape_names = ("alpha", "gamma", "sigma")
+    dispersion_name = scale_name = "sigma"
+
+    def standardize(
+        self, e: Array, log_shapes: LogShapes, order: int = 0
+    ) -> tuple[Derivatives, Derivatives]:
+        log_alpha, log_gamma, log_sigma = (
+            Derivatives.predictor(log_shape, index, 4, order)
+            for index, log_shape in enumerate(log_shapes, 1)
+        )
+        log_u = Derivatives.predictor(-e, 0, 4, order) * log_sigma.scaled(-1.0).exp()
+        link, link_log_slope = log_expm1_exp(log_u)
+        # The log odds of failure when alpha is 1.
+        log_odds = link * log_gamma.exp().scaled(-1.0)
+        z, log_slope = log_softplus(log_odds)
+        return z + log_alpha, log_slope + link_log_slope + (log_gamma - log_sigma)
+
+    def unstandardize(self, z: Values, log_shapes: LogShapes) -> Array:
+        log_alpha, log_gamma, log_sigma = log_shapes
+        log_odds = log_expm1_exp_value(z - log_alpha)
+        return -np.exp(log_sigma) * log_softplus_value(-log_odds * np.exp(-log_gamma))
+
+    def spread(self, log_shapes: LogShapes) -> Array:
+        # A small gamma sends the upper quartile far away, yet the density still bends within sigma.
+        return np.fmin(super().spread(log_shapes), 4 * np.exp(log_shapes[2]))
+
+    def start(self, sd: Values) -> LogShapes:
+        return (0.0, 0.0, np.log(0.8 * sd))
+
+    def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
+        alpha_and_gamma = [(1.0, 30.0), (30.0, 5.0), (0.15, 8.0), (0.5, 0.3), (6.0, 0.4)]
+        return [np.log([alpha, gamma, gamma * sd]) for alpha, gamma in alpha_and_gamma]
+
+    def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
+        widest = (-LARGEST_LOG_SHAPE, LARGEST_LOG_SHAPE)
+        largest = _LARGEST_GAMMA_WITH_SIGMA if "sigma" in free else _GAMMA_RANGE
+        return [widest, (-np.log(_GAMMA_RANGE), np.log(largest)), widest]
+
+    def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
+        return True
+
+    def tail_index(self, log_shapes: LogShapes) -> Values:
+        log_alpha, log_gamma, log_sigma = log_shapes
+        return np.exp(log_alpha + log_gamma - log_sigma)
