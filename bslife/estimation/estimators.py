@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from bslife.estimation import newton, starts
-from bslife.estimation.ridges import climbing, searching
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import identify
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import MAXITER, Solution
+from bslife.estimation.ridges import climbing, searching
 from bslife.families.derivatives import Array
 from bslife.families.flexible import FlexibleFamily
 

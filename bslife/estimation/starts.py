@@ -49,7 +49,9 @@ def residual_sd(likelihood: Likelihood, coefficients: Array) -> float:
 def centred(likelihood: Likelihood, coefficients: Array, log_shapes: LogShapes) -> Array:
     """Join coefficients and shapes, with the family's median moved to the residuals' centre."""
     regression, location = likelihood.regression, likelihood.regression.predictors[0]
-    theta = np.concatenate([coefficients, *map(least_squares, regression.predictors[1:], log_shapes)])
+    theta = np.concatenate(
+        [coefficients, *map(least_squares, regression.predictors[1:], log_shapes)]
+    )
     residuals = _residuals(likelihood, coefficients) - regression.family.median(
         regression.linear(theta)[1:]
     )

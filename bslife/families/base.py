@@ -24,11 +24,8 @@ class Family(ABC):
     shape_names: tuple[str, ...] = ()
     #: The one of them that ``dispersion=`` models.
     dispersion_name: str | None = None
-    #: What to tell the user when a shape has no finite estimate.
-    ridge_advice = (
-        "The data have too few distinct failure times for this family: hold its shape with "
-        "fixed=, or try another family."
-    )
+    #: How many Gauss-Legendre nodes integrate a score over one side of the median.
+    gauss_nodes = 16
 
     @abstractmethod
     def standardize(
@@ -47,6 +44,13 @@ class Family(ABC):
     def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
         """Tell whether a maximum found at these shapes could be only a local one."""
         return False
+
+    def ridge_advice(self, log_shapes: LogShapes) -> str:
+        """Return what to tell the user when a shape has no finite estimate, and has got here."""
+        return (
+            "The data have too few distinct failure times for this family: hold its shape with "
+            "fixed=, or try another family."
+        )
 
     def shapes_matching(self, other: "Family", log_shapes: LogShapes) -> LogShapes | None:
         """Return the log shapes at which this family is `other`, if that is a special case."""
@@ -125,9 +129,11 @@ class Family(ABC):
         """Return the residual's median."""
         return self.unstandardize(self.kernel.quartiles[1], log_shapes)
 
-    def quantile(self, z: Values, log_shapes: LogShapes) -> Derivatives:
-        """Return the residual that maps to `z`, with two derivatives in the log shapes."""
+    def quantile(self, z: Values, log_shapes: LogShapes, order: int = 0) -> Derivatives:
+        """Return the residual that maps to `z`, with derivatives in the log shapes."""
         e = self.unstandardize(z, log_shapes)
+        if not order:
+            return Derivatives(e)
         # Differentiate z(e, shapes) = constant; the location is minus e.
         mapped = self.standardize(e, log_shapes, 2)[0]
         by_location = mapped.first[0]
@@ -140,7 +146,7 @@ class Family(ABC):
             else 0.0
             for (i, j), entry in bend.items()
         ]
-        return Derivatives(e, first, second)
+        return Derivatives(e, first, second).up_to(order)
 
     def spread(self, log_shapes: LogShapes) -> Array:
         """Return the residual's interquartile range, the natural unit of the location."""

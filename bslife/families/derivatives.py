@@ -132,7 +132,9 @@ class Derivatives:
                 product_rule(own, others),
                 _plus(_times(self.first[i], other.first[j]), _times(self.first[j], other.first[i])),
             )
-            for (i, j), own, others in zip(pairs(len(first)), self.second, other.second, strict=False)
+            for (i, j), own, others in zip(
+                pairs(len(first)), self.second, other.second, strict=False
+            )
         ]
         return Derivatives(self.value * other.value, first, second)
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Sequence
 
 from bslife.families.base import Family
-from bslife.families.derivatives import LogShapes, Values
+from bslife.families.derivatives import LogShapes
 
 #: A log shape beyond this has a variance that overflows or underflows.
 LARGEST_LOG_SHAPE = 300.0
@@ -27,7 +27,3 @@ class FlexibleFamily(Family):
     @abstractmethod
     def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
         """Return how far down and up each log shape is followed, given which are estimated."""
-
-    def has_sharp_edge(self, log_shapes: LogShapes) -> Values:
-        """Tell whether the density all but jumps from zero, as at a threshold."""
-        return False

@@ -18,6 +18,7 @@ from bslife.families.softplus import (
 # of large numbers. Up to here its standard error keeps two digits or more.
 _LARGEST_GAMMA_WITH_SIGMA = 3000.0
 _GAMMA_RANGE = 1e7
+_SMALLEST_ALPHA = 1e-6
 
 
 class LEIL2(FlexibleFamily):
@@ -30,6 +31,7 @@ class LEIL2(FlexibleFamily):
     kernel = SmallestExtreme()
     shape_names = ("alpha", "gamma", "sigma")
     dispersion_name = scale_name = "sigma"
+    gauss_nodes = 64  # a small gamma puts a sharp bend in the quantile function
 
     def standardize(
         self, e: Array, log_shapes: LogShapes, order: int = 0
@@ -59,15 +61,32 @@ class LEIL2(FlexibleFamily):
 
     def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
         alpha_and_gamma = [(1.0, 30.0), (30.0, 5.0), (0.15, 8.0), (0.5, 0.3), (6.0, 0.4)]
-        return [np.log([alpha, gamma, gamma * sd]) for alpha, gamma in alpha_and_gamma]
+        return [tuple(np.log([alpha, gamma, gamma * sd])) for alpha, gamma in alpha_and_gamma]
 
     def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
         widest = (-LARGEST_LOG_SHAPE, LARGEST_LOG_SHAPE)
         largest = _LARGEST_GAMMA_WITH_SIGMA if "sigma" in free else _GAMMA_RANGE
-        return [widest, (-np.log(_GAMMA_RANGE), np.log(largest)), widest]
+        return [(np.log(_SMALLEST_ALPHA), LARGEST_LOG_SHAPE), (-np.log(_GAMMA_RANGE), np.log(largest)), widest]
 
     def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
         return True
+
+    def ridge_advice(self, log_shapes: LogShapes) -> str:
+        alpha, gamma, _ = np.exp(log_shapes)
+        if gamma < 1e-3:
+            limit = "a distribution whose survival curve levels off, as if some units never fail"
+        elif alpha < 1e-2:
+            limit = "a distribution with a threshold, before which nothing fails"
+        elif alpha > 1e3:
+            limit = "a Weibull-like limit"
+        elif gamma > 1e2:
+            limit = "Burr's type XII distribution, which is log-logistic if alpha is 1"
+        else:
+            return super().ridge_advice(log_shapes)
+        return (
+            f"LEIL2 tends to {limit}. Simpler models are fixed={{'sigma': 1}}, weibull and "
+            "loglogistic."
+        )
 
     def tail_index(self, log_shapes: LogShapes) -> Values:
         log_alpha, log_gamma, log_sigma = log_shapes

@@ -60,6 +60,14 @@ class MOLE(FlexibleFamily):
     def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
         return True
 
+    def ridge_advice(self, log_shapes: LogShapes) -> str:
+        if self.median(log_shapes) < -3:
+            return "MOLE tends to the log-logistic distribution: use loglogistic, which is simpler."
+        return (
+            "MOLE's shape and scale cannot be told apart here. Simpler models are "
+            "fixed={'shape': 1}, fixed={'tilt': 1} and loglogistic."
+        )
+
     def shapes_matching(self, other: Family, log_shapes: LogShapes) -> LogShapes | None:
         if isinstance(other, Exponential):
             return (0.0, 0.0)

@@ -9,6 +9,8 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.fit import Fit
+from bslife.estimation.ridges.edges import has_edge
+from bslife.families.flexible import FlexibleFamily
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -44,17 +46,10 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
             if is_ml
             else "No finite root of the robust equations was found"
         )
-        if (fit.estimate.diverging & fit.estimate.is_positive).any():
-            advice = fit.likelihood.regression.family.ridge_advice
-        else:
-            advice = (
-                "A group without failures is the usual cause: merge it with another, or hold the "
-                "coefficient with fixed=."
-            )
         has = "has" if len(diverging) == 1 else "have"
         return (
             f"{what}: {', '.join(diverging)} {has} no finite estimate and no standard error. "
-            f"{advice}",
+            f"{_advice(fit)}",
             True,
         )
     goal = "a maximum of the likelihood" if is_ml else "a root of the robust equations"
@@ -64,3 +59,32 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
         f"reaching {goal}, and shows the last iterate. {remedy}, or use a simpler model.",
         False,
     )
+
+
+@np.errstate(all="ignore")
+def _advice(fit: Fit) -> str:
+    """Return the likely cause of diverging parameters, and what to do about it."""
+    regression, diverging = fit.likelihood.regression, fit.estimate.diverging
+    family, count = regression.family, regression.slices[0].stop
+    log_shapes = [np.mean(log_shape) for log_shape in regression.linear(fit.theta)[1:]]
+    empty_group = (
+        "A group without failures is the usual cause: merge it with another, or hold the "
+        "coefficient with fixed=."
+    )
+    if not isinstance(family, FlexibleFamily):
+        by_shape = (diverging & fit.estimate.is_positive).any()
+        return family.ridge_advice(log_shapes) if by_shape else empty_group
+    flat = fit.identification.flat
+    if not flat[:, count:].any():
+        return empty_group
+    sentences = [family.ridge_advice(log_shapes)]
+    if flat[:, :count].any():
+        sentences.append("Some coefficient diverges at any shape. " + empty_group)
+    elif fit.estimator.is_likelihood and has_edge(fit.likelihood, fit.theta):
+        sentences.append(
+            "The fit rests on the few earliest failures, so the errors that are shown are rough "
+            "and may be too small."
+        )
+    elif fit.solution.stationary:
+        sentences.append("Estimates and predictions that have a standard error have settled.")
+    return " ".join(sentences)

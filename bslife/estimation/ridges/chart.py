@@ -5,27 +5,25 @@ Newton's method can only creep along. So the location is replaced by a central q
 scale parameter by the distance between two quantiles: both settle on any ridge.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
+from bslife.estimation import starts
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.regression import Predictor, Regression
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
 from bslife.families.flexible import FlexibleFamily
 
-# The quantiles are those of the failures, since the data say nothing about later ones.
-_SHARES_OF_FAILURES = np.array([0.2, 0.45, 0.7])
+_PROBE_ROWS = 128
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+_FURTHEST_LEVEL = 30.0
+_CLOSEST_LEVELS = 0.05
 
 
 class Shear:
-    """Take a function of the other log shapes away from one predictor, as far as it can follow."""
+    """Takes a function of the other log shapes away from one predictor."""
 
-    def __init__(
-        self, regression: Regression, index: int, function: Callable[[LogShapes], Derivatives]
-    ) -> None:
-        self.function, self.target = function, regression.slices[index]
+    def __init__(self, regression: Regression, index: int) -> None:
+        self.target = regression.slices[index]
         inputs = [j for j in range(1, len(regression.predictors)) if j != index]
         self.shapes = Regression(
             regression.family,
@@ -33,22 +31,19 @@ class Shear:
             [p if j in inputs else Predictor(None, 0) for j, p in enumerate(regression.predictors)],
         )
         self.columns = np.r_[tuple(regression.slices[j] for j in inputs)].astype(int)
-        by_row = any(values.size > 1 for values in self.shapes.linear(np.zeros(self.shapes.size)))
+        by_row = any(values.size > 1 for values in self.log_shapes(np.zeros((1, regression.size))))
         self.projection = _projection(regression.predictors[index], by_row)
 
-    def shift(self, point: Array, active: Values) -> tuple[Array, Derivatives]:
-        """Return what is taken from the predictor's coefficients, and the function by row."""
-        rows = self.function(self.shapes.linear(point[:, self.columns])[1:])
-        ones = np.ones((len(point), self.projection.shape[1])) * active
-        rows = rows.map(lambda entry: entry * ones)
-        return rows.value @ self.projection.T, rows
+    def log_shapes(self, theta: Array) -> LogShapes:
+        """Return the function's arguments, with zero for the predictor's own shape."""
+        return self.shapes.linear(theta[:, self.columns])[1:]
 
     def pull_back(self, rows: Derivatives, gradient: Array, hessian: Array) -> tuple[Array, Array]:
-        """Carry a gradient and Hessian from after the shear to before it."""
+        """Carry a gradient and Hessian back through the shear by the function `rows`."""
+        ones = np.ones((len(gradient), self.projection.shape[1]))
+        slopes = self.shapes.spread_out([ones, *rows.first[1:]])
         jacobian = np.tile(np.eye(gradient.shape[1]), (len(gradient), 1, 1))
-        jacobian[:, self.target, self.columns] = -self.projection @ self.shapes.spread_out(
-            rows.first
-        )
+        jacobian[:, self.target, self.columns] = -self.projection @ slopes
         weights = gradient[:, self.target] @ self.projection
         hessian = jacobian.mT @ hessian @ jacobian
         hessian[:, self.columns[:, None], self.columns] -= self.shapes.hessian(
@@ -68,66 +63,83 @@ def _projection(predictor: Predictor, by_row: bool) -> Array:
     return (inverse if by_row else constant) * np.allclose(design @ constant, 1.0, atol=1e-6)
 
 
-class Evaluation(NamedTuple):
-    """A batch of points in a chart, with the log-likelihood and its derivatives there."""
-
-    point: Array
-    value: Array
-    gradient: Array
-    hessian: Array
-    #: The same points, and minus the Hessian, in working coordinates.
-    theta: Array
-    information: Array
-
-
-class Chart:
-    """The straightened coordinates of one likelihood.
-
-    Methods take `rescaled`: for each member of a batch, whether its scale parameter is
-    replaced too. It must not be when that parameter is held.
-    """
+class Atlas:
+    """What the charts of one likelihood share."""
 
     def __init__(self, likelihood: Likelihood, family: FlexibleFamily) -> None:
-        self.likelihood, regression = likelihood, likelihood.regression
-        failed, counts = np.broadcast_arrays(likelihood.lifetimes.failed, likelihood.counts)
-        share = max((failed * counts).sum(), 1e-3) / counts.sum()
-        low, centre, high = family.kernel.from_log_cdf(np.log(share * _SHARES_OF_FAILURES))
-        ends = np.array([low, high])[:, None, None]
-
-        def log_width(log_shapes: LogShapes) -> Derivatives:
-            width = family.quantile(ends, log_shapes).map(
-                lambda entry: entry[1] - entry[0] if np.ndim(entry) else 0.0
-            )
-            return width.chain(np.log(width.value), 1 / width.value, -1 / width.value**2)
-
-        self.centring = Shear(regression, 0, lambda shapes: family.quantile(centre, shapes))
-        self.scaling = None
+        regression = likelihood.regression
+        self.family, self.centring, self.scaling = family, Shear(regression, 0), None
         if family.scale_name is not None:
             index = 1 + family.shape_names.index(family.scale_name)
             if regression.predictors[index].size:
-                self.scaling = Shear(regression, index, log_width)
+                self.scaling = Shear(regression, index)
+        failed = np.atleast_2d(likelihood.lifetimes.failed).any(axis=0)
+        rows = np.flatnonzero(failed | ~failed.any())
+        if len(rows) > _PROBE_ROWS:
+            rows = rows[starts.spread_subsample(len(rows), _PROBE_ROWS)]
+        self.probe = likelihood.take(rows)
 
-    def _shears(self, rescaled: Array) -> list[tuple[Shear, Values]]:
-        scaling = [] if self.scaling is None else [(self.scaling, rescaled[:, None])]
-        return [*scaling, (self.centring, 1.0)]
+    def levels(self, theta: Array, replicates: Array) -> Array:
+        """Return the ``(3, replicates, 1)`` quartiles of the failures' standardised residuals.
 
-    def point(self, theta: Array, rescaled: Array) -> Array:
-        """Return the points that stand for a batch of working coordinates."""
-        point = theta.copy()
-        for shear, active in reversed(self._shears(rescaled)):
-            point[:, shear.target] += shear.shift(point, active)[0]
-        return point
+        Quantiles at fixed probabilities could lie where there are no data, and run away there.
+        """
+        probe = self.probe.select(replicates)
+        location, log_shapes = probe.regression.locate(theta)
+        z = self.family.standardize(probe.lifetimes.typical - location, log_shapes)[0].value
+        seen = np.broadcast_to(probe.lifetimes.failed, z.shape)
+        ranks = (seen.sum(axis=1, keepdims=True) * _QUARTILES).astype(int)
+        quartiles = np.take_along_axis(np.sort(np.where(seen, z, np.inf), axis=1), ranks, axis=1)
+        levels = np.clip(quartiles, -_FURTHEST_LEVEL, _FURTHEST_LEVEL).T[:, :, None]
+        levels[0] = np.minimum(levels[0], levels[2] - _CLOSEST_LEVELS)
+        return levels
 
-    def evaluate(self, point: Array, rescaled: Array, replicates: Array | None) -> Evaluation:
-        """Evaluate the likelihood of some replicates, each at its own point."""
-        theta, applied = point.copy(), []
-        for shear, active in self._shears(rescaled):
-            shift, rows = shear.shift(theta, active)
-            theta[:, shear.target] -= shift
-            applied.append((shear, rows))
-        value, gradient, hessian = self.likelihood.evaluate(theta, replicates)
-        information = -hessian
-        for shear, rows in reversed(applied):
+
+class Chart:
+    """Straightened coordinates about each member of a batch.
+
+    Parameters
+    ----------
+    atlas : Atlas
+        That of the likelihood.
+    theta : ndarray
+        ``(members, size)`` working coordinates, which are the charts' origins.
+    replicates : ndarray of int
+        Which replicates of the likelihood the members belong to.
+    held : ndarray of bool
+        The coordinates that each member may not change.
+    """
+
+    def __init__(self, atlas: Atlas, theta: Array, replicates: Array, held: Array) -> None:
+        self.atlas, self.theta = atlas, theta
+        self.levels = atlas.levels(theta, replicates)
+        self.shears = [shear for shear in (atlas.scaling, atlas.centring) if shear is not None]
+        self.held = held
+        self.functions = [self._function(shear, theta, 2) for shear in self.shears]
+
+    def _function(self, shear: Shear, theta: Array, order: int) -> Derivatives:
+        """Return the central quantile, or the log distance between the outer two."""
+        family, log_shapes = self.atlas.family, shear.log_shapes(theta)
+        if shear is self.atlas.centring:
+            return family.quantile(self.levels[1], log_shapes, order)
+        width = family.quantile(self.levels[::2], log_shapes, order).map(_difference)
+        log_width = width.chain(np.log(width.value), 1 / width.value, -1 / width.value**2)
+        return log_width.scaled(~self.held[:, shear.target].any(axis=1, keepdims=True))
+
+    def pull_back(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        """Return the gradient and Hessian in the chart, from those in working coordinates."""
+        for shear, rows in zip(self.shears[::-1], self.functions[::-1], strict=True):
             gradient, hessian = shear.pull_back(rows, gradient, hessian)
-        value = np.where(np.isfinite(value + hessian.sum(axis=(1, 2))), value, -np.inf)
-        return Evaluation(point, value, gradient, hessian, theta, information)
+        return gradient, hessian
+
+    def move(self, step: Array) -> Array:
+        """Return the working coordinates that lie a step away in the chart."""
+        theta = self.theta + step
+        for shear, before in zip(self.shears, self.functions, strict=True):
+            change = self._function(shear, theta, 0).value - before.value
+            theta[:, shear.target] -= change @ shear.projection.T
+        return theta
+
+
+def _difference(pair: Values) -> Values:
+    return pair[1] - pair[0] if np.ndim(pair) else 0.0

@@ -1,19 +1,29 @@
 """A batched trust-region climb that ends at a maximum, or where a ridge has levelled off."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import Solution
 from bslife.estimation.regression import Regression
-from bslife.estimation.ridges.chart import Chart, Evaluation
-from bslife.estimation.ridges.limits import CLOSE, flexible_family, theta_limits
+from bslife.estimation.ridges import edges
+from bslife.estimation.ridges.chart import Atlas, Chart
+from bslife.estimation.ridges.limits import CLOSE, at_limits, flexible_family, theta_limits
 from bslife.families.derivatives import Array
 
 _TOLERANCE = 1e-16
 _NOISE_DECREMENT = 1e-8  # below this, a decrement that stops falling is rounding
 _LEVEL_SLOPE = 1e-7  # the most that a ridge may have left to give
-_LARGEST_RADIUS = 3.0
+_SMALLEST_RADIUS, _LARGEST_RADIUS = 1e-12, 3.0
+
+
+class _Point(NamedTuple):
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
 
 
 @np.errstate(all="ignore")
@@ -41,43 +51,67 @@ def climb(
         The Newton decrement at which to stop.
     """
     regression, count = likelihood.regression, len(start)
-    chart = Chart(likelihood, flexible_family(regression))
+    atlas, limits = Atlas(likelihood, flexible_family(regression)), theta_limits(regression)
     held = np.zeros(start.shape, bool) if held is None else held
-    rescaled = ~held[:, chart.scaling.target if chart.scaling else slice(0)].any(axis=1)
-    limits = theta_limits(regression)
-    point = chart.point(start, rescaled)
-    state = chart.evaluate(np.clip(point, *limits) if maxiter else point, rescaled, None)
+    inwards = np.clip(start, *limits) - start
+    if maxiter and inwards.any():
+        start = Chart(atlas, start, np.arange(count), held).move(inwards)
+    state = _evaluate(likelihood, np.array(start, dtype=float), None)
     stationary, iterations = np.zeros(count, bool), np.zeros(count, int)
     radius, previous = np.ones(count), np.full(count, np.inf)
     active = np.flatnonzero(np.isfinite(state.value))
     for iteration in range(maxiter + 1):
         if not active.size:
             break
-        current = Evaluation(*(field[active] for field in state))
-        basis = _natural_basis(regression, coordinates, current.theta)
+        theta, value, *derivatives = (field[active] for field in state)
+        chart = Chart(atlas, theta, active, held[active])
+        current = _Point(theta, value, *chart.pull_back(*derivatives))
+        basis = _natural_basis(regression, coordinates, theta)
         step, length, decrement = _step(current, basis, radius[active], held[active], limits)
         solved = (decrement < tolerance) | (
             (decrement < _NOISE_DECREMENT) & (decrement > 0.7 * previous[active])
         )
         stationary[active], iterations[active], previous[active] = solved, iteration, decrement
-        going = ~solved & (radius[active] > 1e-9)
+        going = ~solved & (radius[active] > _SMALLEST_RADIUS) & np.isfinite(decrement)
         if iteration == maxiter or not going.any():
             break
-        active, step, length = active[going], step[going], length[going]
-        current = Evaluation(*(field[going] for field in current))
-        trial = chart.evaluate(np.clip(current.point + step, *limits), rescaled[active], active)
         slope = current.gradient + 0.5 * (current.hessian @ step[:, :, None])[:, :, 0]
-        noise = 1e-12 * (np.abs(current.value) + 100.0)
-        achieved = (trial.value - current.value + noise) / ((slope * step).sum(axis=1) + noise)
-        accepted = trial.value > current.value - noise
+        expected, active = (slope * step).sum(axis=1)[going], active[going]
+        trial = _evaluate(likelihood, chart.move(step)[going], active)
+        # Rounding in the sum is not a loss.
+        gain = trial.value - value[going] + (noise := 1e-12 * (np.abs(value[going]) + 100.0))
         for target, source in zip(state, trial, strict=True):
-            target[active[accepted]] = source[accepted]
-        radius[active] = np.select(
-            [~accepted, achieved < 0.25, achieved > 0.6],
-            [length / 3, length / 2, np.clip(2 * length, radius[active], _LARGEST_RADIUS)],
-            radius[active],
-        )
-    return Solution(state.theta, state.value, state.information, stationary, iterations)
+            target[active[gain > 0]] = source[gain > 0]
+        radius[active] = _next_radius(radius[active], length[going], gain / (expected + noise))
+    _soften_edges(likelihood, state)
+    return Solution(state.theta, state.value, -state.hessian, stationary, iterations)
+
+
+def _evaluate(likelihood: Likelihood, theta: Array, replicates: Array | None) -> _Point:
+    value, gradient, hessian = likelihood.evaluate(theta, replicates)
+    value = np.where(np.isfinite(value + hessian.sum(axis=(1, 2))), value, -np.inf)
+    return _Point(theta, value, gradient, hessian)
+
+
+def _next_radius(radius: Array, length: Array, achieved: Array) -> Array:
+    """Widen or narrow the trust region by the share of the expected gain that was achieved."""
+    return np.select(
+        [achieved > 0.6, achieved > 0.25, achieved > 0],
+        [np.clip(2 * length, radius, _LARGEST_RADIUS), radius, length / 2],
+        length / 3,
+    )
+
+
+def _soften_edges(likelihood: Likelihood, state: _Point) -> None:
+    """Give the members that ran to an edge a Hessian from which errors can be taken."""
+    stopped = at_limits(likelihood.regression, state.theta).any(axis=1) & np.isfinite(state.value)
+    members = np.flatnonzero(stopped)
+    if members.size and likelihood.regression.predictors[0].size:
+        members = members[edges.has_edge(likelihood.select(members), state.theta[members])]
+        if members.size:
+            state.hessian[members] = -edges.softened(
+                likelihood.select(members), state.theta[members], -state.hessian[members]
+            )
 
 
 def _natural_basis(regression: Regression, coordinates: Coordinates, theta: Array) -> Array:
@@ -88,28 +122,28 @@ def _natural_basis(regression: Regression, coordinates: Coordinates, theta: Arra
 
 
 def _step(
-    current: Evaluation, basis: Array, radius: Array, held: Array, limits: tuple[Array, Array]
+    current: _Point, basis: Array, radius: Array, held: Array, limits: tuple[Array, Array]
 ) -> tuple[Array, Array, Array]:
     """Return a step that respects the limits, its natural length and the Newton decrement."""
     lowest, highest = limits
-    at_lowest, at_highest = current.point <= lowest + CLOSE, current.point >= highest - CLOSE
+    at_lowest, at_highest = current.theta <= lowest + CLOSE, current.theta >= highest - CLOSE
 
     def outwards(direction: Array) -> Array:
         return (at_lowest & (direction < 0)) | (at_highest & (direction > 0))
 
     held = held | outwards(current.gradient)
     while True:
-        step, length, decrement = _free_step(current, basis * ~held[:, :, None], held, radius)
+        step, length, decrement = _free_step(current, basis, held, radius)
         if not outwards(step).any():
             break
         held = held | outwards(step)
-    room = np.where(step > 0, highest, lowest) - current.point
+    room = np.where(step > 0, highest, lowest) - current.theta
     share = np.where(step == 0, 1.0, room / step).min(axis=1, initial=1.0)
     return step * share[:, None], length * share, decrement
 
 
 def _free_step(
-    current: Evaluation, basis: Array, held: Array, radius: Array
+    current: _Point, basis: Array, held: Array, radius: Array
 ) -> tuple[Array, Array, Array]:
     """Take Newton's step along each axis of the Hessian, but no further than the radius."""
     basis = basis * ~held[:, None, :]
@@ -125,4 +159,4 @@ def _free_step(
     along = np.where(level | (slopes == 0), 0.0, slopes / stiffness)
     decrement = np.where(along == 0, 0.0, slopes**2 / np.maximum(curvatures, np.abs(slopes)))
     step = (axes @ along[:, :, None])[:, :, 0]
-    return step, np.abs(along).max(axis=1, initial=0.0), decrement.sum(axis=1)
+    return step, np.abs(along).max(axis=1, initial=0.0), np.where(usable, decrement.sum(axis=1), np.inf)

@@ -10,7 +10,7 @@ from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import Solution
 from bslife.estimation.ridges.climbing import climb
 from bslife.estimation.ridges.limits import flexible_family
-from bslife.families.derivatives import Array
+from bslife.families.derivatives import Array, LogShapes
 
 _ROUGH_TOLERANCE = 1e-4
 
@@ -39,7 +39,7 @@ def _starts(likelihood: Likelihood) -> tuple[Array, Array]:
     sd = starts.residual_sd(likelihood, coefficients)
     free = [j for j, predictor in enumerate(regression.predictors[1:]) if predictor.size]
     cases = [ones for count in range(len(free) + 1) for ones in combinations(free, count)]
-    trials = [
+    trials: list[LogShapes] = [
         [0.0 if j in ones else value for j, value in enumerate(family.start(sd))] for ones in cases
     ]
     trials += family.trial_shapes(sd) if free else []
