@@ -66,7 +66,11 @@ class LEIL2(FlexibleFamily):
     def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
         widest = (-LARGEST_LOG_SHAPE, LARGEST_LOG_SHAPE)
         largest = _LARGEST_GAMMA_WITH_SIGMA if "sigma" in free else _GAMMA_RANGE
-        return [(np.log(_SMALLEST_ALPHA), LARGEST_LOG_SHAPE), (-np.log(_GAMMA_RANGE), np.log(largest)), widest]
+        return [
+            (np.log(_SMALLEST_ALPHA), LARGEST_LOG_SHAPE),
+            (-np.log(_GAMMA_RANGE), np.log(largest)),
+            widest,
+        ]
 
     def may_have_several_maxima(self, log_shapes: LogShapes) -> Values:
         return True

@@ -159,4 +159,8 @@ def _free_step(
     along = np.where(level | (slopes == 0), 0.0, slopes / stiffness)
     decrement = np.where(along == 0, 0.0, slopes**2 / np.maximum(curvatures, np.abs(slopes)))
     step = (axes @ along[:, :, None])[:, :, 0]
-    return step, np.abs(along).max(axis=1, initial=0.0), np.where(usable, decrement.sum(axis=1), np.inf)
+    return (
+        step,
+        np.abs(along).max(axis=1, initial=0.0),
+        np.where(usable, decrement.sum(axis=1), np.inf),
+    )
