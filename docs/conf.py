@@ -1,3 +1,5 @@
+import doctest
+
 import bslife
 
 project = "bslife"
@@ -23,6 +25,8 @@ numpydoc_show_class_members = False
 doctest_global_setup = (
     "import pandas as pd; pd.set_option('display.width', 100, 'display.max_columns', 20)"
 )
+
+doctest_default_flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 
 plot_include_source = True
 plot_html_show_source_link = False

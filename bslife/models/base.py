@@ -94,8 +94,16 @@ class CensoredModel(Savable, GenericLikelihoodModel):
         eval_env : int or mapping, optional
             Where the formula's other names are found: by default in the caller's scope.
         **keywords
-            The class's keywords. Per-row ones also take a column name, and
-            ``dispersion="~ x"`` takes the place of `exog_dispersion`.
+            The class's keywords. A per-row one takes a column name, a Series or an array.
+            Every lifetime family has these:
+
+            - ``status``: 1 for a failure, 0 for right censoring; by default all failures.
+            - ``upper``: in place of ``status``, the failure lies in (response, upper].
+            - ``entry``: the age at which observation began.
+            - ``freq_weights``: counts of identical units.
+            - ``offset``: added to the linear predictor.
+            - ``dispersion``: a log-linear model for the shape, such as ``"~ x"``.
+            - ``fixed``: parameters to hold, such as ``{"alpha": 1}``.
 
         Returns
         -------

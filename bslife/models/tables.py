@@ -62,7 +62,7 @@ class TextTable(SimpleTable):
         widths = [width + (spare + index) // count for index, width in enumerate(widths)]
         text = {
             "data_aligns": self._aligns,
-            "header_align": self._aligns,
+            "header_align": "r",
             "colsep": "  ",
             "colwidths": widths,
         }

@@ -24,6 +24,7 @@ _DIFFERENCE = 1e-7
 _ROUGH_TOLERANCE = 0.05
 _CELLS_PER_ROW = 4
 _WILD = 10.0
+_MASKED_SHARE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +71,9 @@ class RobustEstimator(Estimator):
     def take(self, rows: Any) -> Self:
         return replace(self, x_weights=self.x_weights[rows], outlyingness=self.outlyingness[rows])
 
-    def _bulk(self, likelihood: Likelihood) -> Likelihood:
-        """Return the likelihood with the rows whose covariates are outlying set aside."""
-        trust = np.where(
-            self.outlyingness > 1, start.SET_ASIDE / np.maximum(self.outlyingness, 1) ** 2, 1.0
-        )
+    def _bulk(self, likelihood: Likelihood, keep: float = start.SET_ASIDE) -> Likelihood:
+        """Return the likelihood with little weight on the rows whose covariates are outlying."""
+        trust = np.where(self.outlyingness > 1, keep / np.maximum(self.outlyingness, 1) ** 2, 1.0)
         return replace(likelihood, weights=likelihood.counts * trust)
 
     def measured_on_bulk(self, likelihood: Likelihood, coordinates: Coordinates) -> Coordinates:
@@ -153,23 +152,27 @@ class RobustEstimator(Estimator):
         )
 
     def _search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
-        bulk = self._bulk(likelihood)
         if not isinstance(self.score, Biweight):
-            return self.solve(likelihood, coordinates, start.resistant_start(bulk)[None], maxiter)
+            # These estimators reject no row, so their start only tempers the outlying ones.
+            first = start.resistant_start(self._bulk(likelihood, keep=1.0))
+            return self.solve(likelihood, coordinates, first[None], maxiter)
+        bulk = self._bulk(likelihood)
         solution = self._solve_after_huber(likelihood, bulk, coordinates, maxiter)
+        converged = is_converged(likelihood, coordinates, solution)[0]
         # Many outliers can inflate the spread until none of them looks far. Then there is a
         # second root, which fits the majority.
         far = start.far_from_majority(bulk)
-        converged = is_converged(likelihood, coordinates, solution)[0]
         masked = far & (self.residual_weights(likelihood, solution.theta[0]) > 0.1)
-        if converged and np.average(masked, weights=likelihood.counts) < 0.04:
+        if converged and np.average(masked, weights=likelihood.counts) < _MASKED_SHARE:
             return solution
         majority = replace(bulk, weights=bulk.counts * np.where(far, start.SET_ASIDE, 1.0))
-        rival = self._solve_after_huber(likelihood, majority, coordinates, maxiter)
-        if is_converged(likelihood, coordinates, rival)[0] and (
-            not converged or _describes_a_majority(likelihood, rival.theta[0], solution.theta[0])
-        ):
-            return rival
+        for trusted in (majority,) if converged else (majority, likelihood):
+            rival = self._solve_after_huber(likelihood, trusted, coordinates, maxiter)
+            if is_converged(likelihood, coordinates, rival)[0] and (
+                not converged
+                or _describes_a_majority(likelihood, rival.theta[0], solution.theta[0])
+            ):
+                return rival
         return solution
 
     def _solve_after_huber(

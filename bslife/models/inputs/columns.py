@@ -63,13 +63,11 @@ def plain_column(series: pd.Series, name: str, declared_factor: bool) -> Any:
 
     Text becomes a Categorical of the levels that occur, unless it looks like numbers.
     """
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
-        return series.to_numpy()
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.array.remove_unused_categories()
     series = series.infer_objects()
     _refuse_times(series, name)
-    if series.dtype.kind in "fiub":
+    if series.dtype.kind in "fiub":  # wide types, so that I(x**2) cannot overflow
         return series.to_numpy(dtype={"f": float, "b": bool}.get(series.dtype.kind, np.int64))
     factor = pd.Categorical(series.to_numpy(dtype=object))
     if not declared_factor:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
@@ -26,6 +27,8 @@ def _names(given: Any, count: int, constant: int | None) -> list[str]:
     """Return a frame's column names, or statsmodels' defaults."""
     if isinstance(given, pd.DataFrame):
         return [str(name) for name in given.columns]
+    if isinstance(given, patsy.DesignMatrix) and hasattr(given, "design_info"):
+        return list(given.design_info.column_names)
     if isinstance(given, pd.Series) and given.name is not None:
         return [str(given.name)]
     names = [f"x{number}" for number in range(1, count + (constant is None))]

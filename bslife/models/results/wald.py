@@ -11,10 +11,12 @@ from statsmodels.stats.contrast import (
     WaldTestResults,
     t_test_multi,
 )
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from bslife.families.derivatives import Array
 from bslife.models.inputs.messages import listed, suggestion
 from bslife.models.results.base import ResultsBase
+from bslife.models.trouble import warn
 
 
 class WaldMethods(ResultsBase):
@@ -145,6 +147,12 @@ class WaldMethods(ResultsBase):
             # Judge the rank on correlations, so that the covariates' units do not matter.
             solved, _, df, _ = np.linalg.lstsq(cov / np.outer(sd, sd), gap / sd, rcond=1e-13)
             statistic = float(gap / sd @ solved)
+            if df < len(values):
+                warn(
+                    f"The covariance of these {len(values)} hypotheses has rank {df}: some are "
+                    "redundant, or there are too few clusters to test them together.",
+                    ValueWarning,
+                )
         df = df if df_constraints is None else df_constraints
         statistic = statistic if scalar else np.full((1, 1), statistic)
         if use_f:
