@@ -40,7 +40,7 @@ class Estimate:
         """The reported parameters."""
         return from_logs(self.log_params, self.is_positive)
 
-    @np.errstate(invalid="ignore")
+    @np.errstate(all="ignore")
     def standard_errors(self, gradient: Array) -> Array:
         """Return the errors of quantities with ``(..., parameters)`` gradients in `log_params`.
 

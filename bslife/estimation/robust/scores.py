@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -11,9 +12,14 @@ from bslife.families.base import Family
 from bslife.families.derivatives import Array, LogShapes, Values, take
 from bslife.families.quadrature import residual_moments
 
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_NODES, _NODE_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 _FURTHEST_QUANTILE = 30.0  # normal tail probabilities underflow a little further out
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on (0, 1), then the node 1 with no weight."""
+    roots, weights = np.polynomial.legendre.leggauss(count)
+    return np.append((roots + 1) / 2, 1.0), np.append(weights / 2, 0.0)
 
 
 def _stacked(entries: LogShapes, shape: tuple[int, ...]) -> Array:
@@ -113,14 +119,12 @@ class QuantileScore(BoundedScore):
         Integrating outwards keeps the nodes on one side of the median, where a bimodal
         family's score changes fastest.
         """
-        limit = self._limit
+        limit, (fractions, shares) = self._limit, _rule(family.gauss_nodes)
         start = np.minimum(start, limit)[..., None]
         width = np.minimum(limit, np.sqrt(start * start + 60)) - start
-        nodes = start + width * np.append(_NODES, 1.0)
+        nodes = start + width * fractions
         # The last node stands for everything beyond it.
-        masses = (
-            width * np.append(_NODE_WEIGHTS, 0.0) * np.exp(-nodes * nodes / 2) / np.sqrt(2 * np.pi)
-        )
+        masses = width * shares * np.exp(-nodes * nodes / 2) / np.sqrt(2 * np.pi)
         masses[..., -1] = special.ndtr(-nodes[..., -1])
         masses *= self.weight(nodes) / special.ndtr(-start)
         shapes = _with_node_axis(log_shapes)
