@@ -1,6 +1,6 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
-from bslife import datasets, simulation
+from bslife import datasets, graphics, simulation
 from bslife.models.catalogue import (
     BSMeanModel,
     BSModel,
@@ -13,6 +13,7 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
+from bslife.models.comparison_plots import plot_comparison, plot_comparison_quantiles
 from bslife.models.inputs.transforms import Surv, arrhenius, eyring, inverse_power
 from bslife.models.lifetime import LifetimeModel
 from bslife.models.results import LifetimeResults
@@ -39,7 +40,10 @@ __all__ = [
     "arrhenius",
     "datasets",
     "eyring",
+    "graphics",
     "inverse_power",
     "load",
+    "plot_comparison",
+    "plot_comparison_quantiles",
     "simulation",
 ]

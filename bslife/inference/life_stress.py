@@ -1,0 +1,39 @@
+"""Quantiles of life along a stress, and lifetimes moved to common values of other covariates."""
+
+import numpy as np
+
+from bslife.estimation.estimate import Estimate
+from bslife.estimation.lifetimes import Lifetimes
+from bslife.estimation.regression import Regression
+from bslife.families.derivatives import Array
+from bslife.inference import prediction
+from bslife.inference.cohort import Band
+from bslife.inference.quantities import Quantity
+
+
+def quantile_line(
+    stresses: Array, rows: Regression, estimate: Estimate, probability: float, alpha: float | None
+) -> Band:
+    """Return a quantile of log life, with Wald limits, for one row at each stress."""
+    quantity = Quantity("quantile", rows.family, at=probability)
+    centre = prediction.evaluate(quantity, rows, estimate.log_params)
+    if alpha is None:
+        return Band(stresses, centre, None)
+    errors = prediction.standard_errors(quantity, rows, estimate)
+    return Band(stresses, centre, prediction.wald_limits(centre, errors, alpha))
+
+
+@np.errstate(all="ignore")
+def moved(lifetimes: Lifetimes, own: Regression, other: Regression, log_params: Array) -> Lifetimes:
+    """Return the times that have the same probability under `other` as under the rows' `own`."""
+    (location, log_shapes), (target, target_shapes) = (r.locate(log_params) for r in (own, other))
+
+    def move(log_times: Array) -> Array:
+        z = own.family.standardize(log_times - location, log_shapes)[0].value
+        matched = target + own.family.unstandardize(z, target_shapes)
+        return np.where(np.isinf(log_times), log_times, matched)
+
+    bound, entry = (
+        None if end is None else move(end) for end in (lifetimes.bound, lifetimes.entry)
+    )
+    return Lifetimes(move(lifetimes.lower), lifetimes.exact, bound, entry)
