@@ -45,6 +45,10 @@ class Estimator(ABC):
         """Return the estimator for some of the rows."""
         return self
 
+    def suited_coordinates(self, likelihood: Likelihood, coordinates: Coordinates) -> Coordinates:
+        """Return the coordinates in which this estimator measures its steps."""
+        return coordinates
+
     @np.errstate(all="ignore")
     def search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
         """Solve one sample without a start; return a batch of one."""
@@ -108,12 +112,14 @@ class MaximumLikelihood(Estimator):
         regression = likelihood.regression
         if isinstance(regression.family, FlexibleFamily):
             return searching.search(likelihood, coordinates, maxiter)
-        start = starts.default_start(likelihood)
+        start = starts.censoring_start(likelihood)
         solution = self.solve(likelihood, coordinates, start[None], maxiter)
         log_shapes = regression.linear(solution.theta)[1:]
         doubtful = not regression.link.is_log or not solution.stationary[0]
         if doubtful or np.any(regression.family.may_have_several_maxima(log_shapes)):
-            scattered = starts.scattered_starts(likelihood, coordinates, start)
+            scattered = starts.scattered_starts(
+                likelihood, coordinates, starts.default_start(likelihood)
+            )
             others = self.solve(likelihood, coordinates, scattered, maxiter)
             best = others.select([others.value.argmax()])
             margin = -1e-8 if best.stationary[0] > solution.stationary[0] else 1e-8

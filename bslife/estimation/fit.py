@@ -17,7 +17,6 @@ from bslife.estimation.identification import Identification, identify
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import MAXITER, Solution
-from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 
 _MOST_EXPANDED_ROWS = 5_000_000
@@ -69,8 +68,7 @@ class Fit:
         maxiter: int = MAXITER,
     ) -> Fit:
         """Fit one sample, from `start` if one is given."""
-        if isinstance(estimator, RobustEstimator):
-            coordinates = estimator.measured_on_bulk(likelihood, coordinates)
+        coordinates = estimator.suited_coordinates(likelihood, coordinates)
         solution = estimator.estimate(likelihood, coordinates, start, maxiter)
         return cls(likelihood, coordinates, estimator, covariance, solution.select(0))
 

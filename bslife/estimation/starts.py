@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
 from bslife.estimation.likelihood import Likelihood
@@ -12,6 +13,7 @@ from bslife.families.flexible import FlexibleFamily
 
 _MOST_SCATTERED = 48
 _EXACT_FIT = 1e-10
+_LEAST_FAILED = 0.05
 
 
 def least_squares(predictor: Predictor, target: Values, weights: Array | None = None) -> Array:
@@ -19,15 +21,14 @@ def least_squares(predictor: Predictor, target: Values, weights: Array | None = 
     if predictor.offset is not None:
         target = target - predictor.offset
     design = predictor.design
-    if design is None:
+    if design is None or not predictor.size:
         return np.full(predictor.size, target if np.ndim(target) == 0 else np.mean(target))
     weighted = design.T if weights is None else design.T * weights
     gram = weighted @ design
     moments = weighted @ target if np.ndim(target) else weighted.sum(axis=1) * target
-    try:
-        return np.linalg.solve(gram, moments)
-    except np.linalg.LinAlgError:  # a subsample can miss a rare level
-        return np.linalg.lstsq(gram, moments)[0]
+    _, coefficients, singular = lapack.dposv(gram, moments)
+    # A subsample can miss a rare level.
+    return np.linalg.lstsq(gram, moments)[0] if singular else coefficients
 
 
 def _residuals(likelihood: Likelihood, coefficients: Array) -> Array:
@@ -37,7 +38,7 @@ def _residuals(likelihood: Likelihood, coefficients: Array) -> Array:
 
 
 def _mean(values: Array, weights: Array | None) -> float:
-    return values.mean() if weights is None else values @ weights / weights.sum()
+    return values.sum() / len(values) if weights is None else values @ weights / weights.sum()
 
 
 def residual_sd(likelihood: Likelihood, coefficients: Array) -> float:
@@ -46,12 +47,15 @@ def residual_sd(likelihood: Likelihood, coefficients: Array) -> float:
     return sd if sd > _EXACT_FIT else 1.0
 
 
+def _joined(likelihood: Likelihood, coefficients: Array, log_shapes: LogShapes) -> Array:
+    predictors = likelihood.regression.predictors[1:]
+    return np.concatenate([coefficients, *map(least_squares, predictors, log_shapes)])
+
+
 def centred(likelihood: Likelihood, coefficients: Array, log_shapes: LogShapes) -> Array:
     """Join coefficients and shapes, with the family's median moved to the residuals' centre."""
     regression, location = likelihood.regression, likelihood.regression.predictors[0]
-    theta = np.concatenate(
-        [coefficients, *map(least_squares, regression.predictors[1:], log_shapes)]
-    )
+    theta = _joined(likelihood, coefficients, log_shapes)
     residuals = _residuals(likelihood, coefficients) - regression.family.median(
         regression.linear(theta)[1:]
     )
@@ -68,9 +72,7 @@ def with_shapes(likelihood: Likelihood, coefficients: Array, sd: Values = None) 
     log_shapes = regression.family.start(sd if sd > _EXACT_FIT else 1.0)
     if isinstance(regression.family, FlexibleFamily):  # its median can be far from its location
         return centred(likelihood, coefficients, log_shapes)
-    return np.concatenate(
-        [coefficients, *map(least_squares, regression.predictors[1:], log_shapes)]
-    )
+    return _joined(likelihood, coefficients, log_shapes)
 
 
 def default_start(likelihood: Likelihood) -> Array:
@@ -88,6 +90,24 @@ def default_start(likelihood: Likelihood) -> Array:
     ]
     starts = np.array([with_shapes(likelihood, least_squares(predictor, *t)) for t in targets])
     return starts[likelihood.value(starts).argmax()]
+
+
+def censoring_start(likelihood: Likelihood) -> Array:
+    """Return :func:`default_start`, moved by about what it loses to censoring and skewness.
+
+    The constants are empirical. They save a quarter of the Newton steps and do nothing else.
+    """
+    regression, weights = likelihood.regression, likelihood.weights
+    if not regression.link.is_log:
+        return default_start(likelihood)
+    location, family = regression.predictors[0], regression.family
+    coefficients = least_squares(location, likelihood.lifetimes.typical, weights)
+    sd = residual_sd(likelihood, coefficients)
+    unseen = -np.log(max(_mean(likelihood.lifetimes.failed, weights), _LEAST_FAILED))
+    log_shapes = family.start(sd * (1 + 0.4 * unseen))
+    shift = 0.7 * sd * unseen - 1.4 * family.median(log_shapes)
+    coefficients += least_squares(location._replace(offset=None), shift)
+    return _joined(likelihood, coefficients, log_shapes)
 
 
 @cache

@@ -22,16 +22,14 @@ def pairs(count: int) -> tuple[tuple[int, int], ...]:
     return tuple((i, j) for i in range(count) for j in range(i, count))
 
 
-def _is_zero(values: Values) -> bool:
-    return type(values) is float and values == 0.0
-
-
 def _plus(a: Values, b: Values) -> Values:
-    return b if _is_zero(a) else a if _is_zero(b) else a + b
+    if type(a) is float and not a:
+        return b
+    return a if type(b) is float and not b else a + b
 
 
 def _times(a: Values, b: Values) -> Values:
-    return 0.0 if _is_zero(a) or _is_zero(b) else a * b
+    return 0.0 if (type(a) is float and not a) or (type(b) is float and not b) else a * b
 
 
 def take(values: Values, mask: Array) -> Array:

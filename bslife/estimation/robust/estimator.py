@@ -76,7 +76,7 @@ class RobustEstimator(Estimator):
         trust = np.where(self.outlyingness > 1, keep / np.maximum(self.outlyingness, 1) ** 2, 1.0)
         return replace(likelihood, weights=likelihood.counts * trust)
 
-    def measured_on_bulk(self, likelihood: Likelihood, coordinates: Coordinates) -> Coordinates:
+    def suited_coordinates(self, likelihood: Likelihood, coordinates: Coordinates) -> Coordinates:
         """Return coordinates whose step sizes no wild covariate value can dominate."""
         design, own = likelihood.regression.predictors[0].design, likelihood.regression.slices[0]
         if design is None or self.outlyingness.max() < _WILD:

@@ -103,7 +103,7 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
             estimator = RobustEstimator.build(
                 self.estimator, self.model.exog, likelihood.weights, record["c"], x_weights
             )
-            coordinates = estimator.measured_on_bulk(likelihood, coordinates)
+        coordinates = estimator.suited_coordinates(likelihood, coordinates)
         covariance = Covariance(self.cov_type, self._row_record["groups"], record["use_correction"])
         theta = coordinates.theta(self._estimate.params)
         solution = estimator.solve(likelihood, coordinates, theta[None], maxiter=0).select(0)
