@@ -1,6 +1,9 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
 from bslife import datasets, graphics, simulation
+from bslife.models.bayesian.cox import CoxGammaProcessModel
+from bslife.models.bayesian.gamma_rates import GammaRatesModel
+from bslife.models.bayesian.results import BayesResults
 from bslife.models.catalogue import (
     BSMeanModel,
     BSModel,
@@ -26,7 +29,10 @@ __all__ = [
     "BSMeanModel",
     "BSModel",
     "BSStudentModel",
+    "BayesResults",
+    "CoxGammaProcessModel",
     "ExponentialModel",
+    "GammaRatesModel",
     "LEIL2Model",
     "LifetimeModel",
     "LifetimeResults",

@@ -4,6 +4,8 @@ Each name is the ``from_formula`` of a model class.
 """
 
 from bslife.models import catalogue
+from bslife.models.bayesian.cox import CoxGammaProcessModel
+from bslife.models.bayesian.gamma_rates import GammaRatesModel
 
 bs = catalogue.BSModel.from_formula
 logbs = catalogue.LogBSModel.from_formula
@@ -15,3 +17,5 @@ lognormal = catalogue.LogNormalModel.from_formula
 loglogistic = catalogue.LogLogisticModel.from_formula
 leil2 = catalogue.LEIL2Model.from_formula
 mole = catalogue.MOLEModel.from_formula
+gamma_rates = GammaRatesModel.from_formula
+cox_gamma_process = CoxGammaProcessModel.from_formula

@@ -14,7 +14,7 @@ from bslife.estimation.sampling import draw_log_times
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
-from bslife.models.base import CensoredModel
+from bslife.models.bayesian.families import FamilyPosterior
 from bslife.models.fit_options import read_covariance, read_estimator
 from bslife.models.inputs import messages, stored
 from bslife.models.links import read_link
@@ -38,7 +38,7 @@ _OPTIMIZER_KEYWORDS = (
 )
 
 
-class LifetimeModel(CensoredModel):
+class LifetimeModel(FamilyPosterior):
     """Regression for censored lifetimes; the base class of every family's model.
 
     Parameters

@@ -1,0 +1,90 @@
+"""Conditional predictive ordinates: each row's density given all the others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bslife.bayes.mixture import log_sum_exp
+from bslife.bayes.posterior import Posterior, least_work
+from bslife.bayes.warmup import effective_share
+from bslife.estimation.blocks import blocks
+from bslife.estimation.parallel import progress_bar
+from bslife.families.derivatives import Array
+
+_BLOCK_CELLS = 1_000_000
+_EVEN_SHARE = 0.6  # weights this even need no smoothing
+_MOST_PARETO_K = 0.7
+_LEAST_EFFECTIVE = 50
+_MOST_REFITS = 5
+_REFIT_WORK = 3e8
+_REFIT_DRAWS, _REFIT_CHAINS = 500, 2
+
+
+class Ordinates(NamedTuple):
+    """Each row's log CPO, and whether its estimate is unstable."""
+
+    log_cpo: Array
+    unstable: Array
+
+
+@np.errstate(all="ignore")
+def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Generator) -> Ordinates:
+    """Estimate the ordinates by Pareto-smoothed importance sampling, and refit where it fails."""
+    target, nrows = posterior.target, len(posterior.target.counts)
+    removed = np.minimum(target.counts, 1.0)
+    log_cpo, unstable, evenness = np.empty(nrows), np.zeros(nrows, bool), np.empty(nrows)
+    with progress_bar(nrows, "Leaving one out") as bar:
+        for rows in blocks(nrows, len(log_params), _BLOCK_CELLS):
+            densities = target.log_predictive(log_params, rows)
+            log_weights = -removed[rows] * densities
+            evenness[rows] = effective_share(log_weights)
+            for column in np.flatnonzero(evenness[rows] < _EVEN_SHARE):
+                log_weights[:, column], unstable[rows.start + column] = _smoothed(
+                    log_weights[:, column]
+                )
+            log_cpo[rows] = log_sum_exp(log_weights + densities) - log_sum_exp(log_weights)
+            bar.update(rows.stop - rows.start)
+
+    affordable = _REFIT_WORK // least_work(target, _REFIT_DRAWS * _REFIT_CHAINS)
+    worst_first = sorted(np.flatnonzero(unstable).tolist(), key=evenness.__getitem__)
+    for row in worst_first[: int(min(_MOST_REFITS, affordable))]:
+        log_cpo[row], unstable[row] = _refitted(posterior, log_params, row, rng)
+    return Ordinates(log_cpo, unstable | ~np.isfinite(log_cpo))
+
+
+def _smoothed(log_weights: Array) -> tuple[Array, bool]:
+    """Return Pareto-smoothed log weights, and whether they are too uneven to trust."""
+    from arviz_stats.base import array_stats
+
+    try:
+        smoothed, pareto_k = array_stats.psislw(-log_weights)
+    except ValueError:  # the tail is one repeated draw, or too short to fit
+        return log_weights, True
+    if not np.isfinite(smoothed).all():
+        return log_weights, True
+    few = effective_share(smoothed) * len(smoothed) < _LEAST_EFFECTIVE
+    return smoothed, bool(few or not pareto_k <= _MOST_PARETO_K)
+
+
+def _refitted(
+    posterior: Posterior, log_params: Array, row: int, rng: np.random.Generator
+) -> tuple[float, bool]:
+    """Return a row's log CPO from draws with and without it, by Meng and Wong's bridge."""
+    target = posterior.target
+    removed = min(target.counts[row], 1.0)
+    others = posterior.sample(_REFIT_DRAWS, _REFIT_CHAINS, rng, without=row).points
+    full, reduced = (
+        target.log_predictive(draws, slice(row, row + 1))[:, 0]
+        for draws in (log_params, others.reshape(-1, log_params.shape[1]))
+    )
+    log_ratio = removed * np.median(full)
+    for _ in range(100):
+        up = removed * reduced - np.logaddexp(removed * reduced, log_ratio)
+        down = -np.logaddexp(removed * full, log_ratio)
+        log_ratio = (log_ratio + _log_mean(up) - _log_mean(down)) / 2
+    overlap = min(effective_share(terms) * len(terms) for terms in (up, down))
+    return log_ratio + _log_mean((1 - removed) * full), not overlap >= _LEAST_EFFECTIVE / 2
+
+
+def _log_mean(logs: Array) -> float:
+    return float(log_sum_exp(logs) - np.log(len(logs)))

@@ -1,0 +1,1 @@
+"""Bayesian results, and the models with gamma rates or a gamma process."""

@@ -1,0 +1,208 @@
+"""What the gamma-rates and gamma-process models share: a likelihood known by its values."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bslife.bayes import maximum, modes, posterior
+from bslife.bayes.curves import Curves
+from bslife.estimation import newton
+from bslife.estimation.coordinates import to_logs
+from bslife.estimation.links import Link
+from bslife.estimation.regression import Predictor, Regression
+from bslife.families.derivatives import Array
+from bslife.families.location_scale import Exponential
+from bslife.inference.quantities import Quantity
+from bslife.models.bayesian.fitting import BayesianModel
+from bslife.models.bayesian.marginal_results import MarginalResults
+from bslife.models.inputs import messages
+from bslife.models.predicting import Request
+
+_STEP = 2e-3
+
+
+class MarginalModel(BayesianModel):
+    """A model of right-censored times whose latent variables are integrated out."""
+
+    _ml_results: type[MarginalResults] = MarginalResults
+    #: What to tell the user when a parameter has no finite estimate.
+    _ridge_advice: ClassVar[str]
+
+    def _likelihood(self, held: Array) -> Any:
+        """Return the target in which these ``log_params`` are held; NaN leaves one free."""
+        raise NotImplementedError
+
+    def _curves(self, predictor: Predictor, log_params: Array) -> Curves:
+        raise NotImplementedError
+
+    def _target(self) -> Any:
+        return self._likelihood(to_logs(self._fixed, self._is_positive))
+
+    def _refuse_delayed_entry(self) -> None:
+        if self._layout.counts["late"]:
+            raise ValueError(
+                f"{type(self).__name__} has no delayed entry. Use Surv(time, event), or a family "
+                "such as weibull, whose fit_bayes() takes any censoring."
+            )
+
+    @property
+    def _counts(self) -> Array:
+        return self._sample.per_row.get("freq_weights", np.ones(len(self._sample.endog)))
+
+    def _predictor(self, exog: Array, offset: Array | None) -> Predictor:
+        return Predictor(exog, exog.shape[1], offset)
+
+    @np.errstate(all="ignore")
+    def loglikeobs(self, params: Any) -> Array:
+        """Return the log-likelihood of each row, times its count, or of each group.
+
+        Parameters
+        ----------
+        params : array_like
+            All reported parameters, the fixed ones included.
+
+        Returns
+        -------
+        ndarray
+            With the latent variables integrated out; -inf where the parameters are impossible.
+        """
+        values = self._target().loglikeobs(
+            to_logs(self._read_params(params), self._is_positive)[None]
+        )[0]
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood: the sum of :meth:`loglikeobs`."""
+        return float(self.loglikeobs(params).sum())
+
+    def _differences(self, params: Any) -> tuple[Any, Array, Array, Array]:
+        """Return the likelihood, ``log_params``, steps, and the steps' derivative in `params`."""
+        values = self._read_valid_params(params)
+        likelihood = self._likelihood(np.full(self.nparams, np.nan))
+        steps = _STEP * likelihood.units()
+        inverse = np.linalg.inv(steps) / np.where(self._is_positive, values, 1.0)
+        return likelihood, to_logs(values, self._is_positive), steps, inverse
+
+    @np.errstate(all="ignore")
+    def score_obs(self, params: Any) -> Array:
+        """Return the derivatives of :meth:`loglikeobs`, by differences of the fourth order."""
+        likelihood, point, steps, inverse = self._differences(params)
+        return modes.slopes(likelihood.loglikeobs, point, steps).T @ inverse
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of :meth:`loglike`."""
+        return self.score_obs(params).sum(axis=0)
+
+    @np.errstate(all="ignore")
+    def hessian(self, params: Any) -> Array:
+        """Return the Hessian of :meth:`loglike`, by central differences."""
+        likelihood, point, steps, inverse = self._differences(params)
+        _, gradient, hessian = modes.derivatives(likelihood.loglike, point, steps)
+        bend = np.where(self._is_positive, gradient @ inverse / np.exp(point), 0.0)
+        return inverse.T @ hessian @ inverse - np.diag(bend)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int = newton.MAXITER,
+        **options: Any,
+    ) -> MarginalResults:
+        """Maximize the likelihood, without any prior.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Reported parameters to start from; none are needed.
+        method : {"newton"}
+            The only method.
+        maxiter : int
+            The most iterations.
+        **options
+            ``disp``, which is ignored.
+
+        Returns
+        -------
+        MarginalResults
+            Where no maximum exists, a ``NoFiniteEstimateWarning`` names the parameters.
+        """
+        messages.check_choice("method", method, ("newton",))
+        messages.refuse_unknown(options, ("start_params", "maxiter", "disp"), "This model's fit()")
+        messages.check_count("maxiter", maxiter, least=0)
+        target, start = self._target(), None
+        if not 0 < self.k_free <= posterior.MOST_PARAMETERS:
+            raise ValueError(
+                f"fit() estimates 1 to {posterior.MOST_PARAMETERS} parameters, and this model has "
+                f"{self.k_free}. Change the model or fixed=."
+            )
+        if 15 * (self.k_free + 2) ** 2 * target.cost > posterior.MOST_WORK:
+            raise ValueError(
+                f"{len(target.counts):,} rows and {self.k_free} parameters exceed the limit of "
+                "work, which is about a quarter of an hour. Merge identical rows with "
+                "freq_weights=, or use a smaller model."
+            )
+        if start_params is not None:
+            start = to_logs(
+                self._read_valid_params(start_params, "start_params"), self._is_positive
+            )
+        results = self._ml_results._from_maximum(
+            self, maximum.maximize(target, start, maxiter), maxiter
+        )
+        results._warn_of_trouble()
+        return results
+
+    def _request(
+        self,
+        exog: Any = None,
+        which: str | None = None,
+        at: Any = None,
+        given: Any = None,
+        offset: Any = None,
+        exog_dispersion: Any = None,
+        transform: bool = True,
+    ) -> Request:
+        new = self._covariates(exog, offset, exog_dispersion, transform)
+        # The exponential's unbounded scale for probabilities is the log cumulative hazard.
+        regression = Regression(Exponential(), Link(), [self._predictor(new.exog, new.offset)])
+        return Request.read(
+            regression, new.rows, "median" if which is None else which, at, given, False
+        )
+
+    def _evaluate(self, quantity: Quantity, regression: Regression, log_params: Array) -> Array:
+        if quantity.which == "linear":
+            return regression.linear(log_params)[0]
+        return self._curves(regression.predictors[0], log_params).unbounded(quantity)
+
+    @np.errstate(all="ignore")
+    def predict(
+        self,
+        params: Any,
+        exog: Any = None,
+        which: str | None = None,
+        at: Any = None,
+        given: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Predict at given parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            All reported parameters.
+        exog, which, at, given, **keywords
+            As in :meth:`LifetimeResults.predict`; `exog` may also be a design matrix.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            One row for each row of `exog`.
+        """
+        messages.refuse_unknown(keywords, ("offset", "transform"), "predict()")
+        keywords = {"transform": not isinstance(exog, np.ndarray)} | keywords
+        request = self._request(exog, which, at, given, **keywords)
+        point = to_logs(self._read_valid_params(params), self._is_positive)[None]
+        predicted = request.table(
+            lambda q: q.natural(self._evaluate(q, request.regression, point)[0])
+        )
+        self._check_predictions(request, predicted)
+        return request.label(predicted)
