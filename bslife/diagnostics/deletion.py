@@ -1,0 +1,230 @@
+"""What becomes of the estimate without a case: to one step, or by refitting."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bslife.diagnostics.distance import whitener
+from bslife.diagnostics.rows import (
+    affordable_refits,
+    largest,
+    refit_cost,
+    scores_times,
+    squared_lengths,
+)
+from bslife.estimation.blocks import blocks
+from bslife.estimation.coordinates import Coordinates, working_regression
+from bslife.estimation.design import Design
+from bslife.estimation.fit import Fit
+from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.parallel import progress_bar
+from bslife.families.derivatives import Array
+
+_MOST_EXACT_WORK = 2e9  # deletions x rows x parameters: a few minutes
+_WEIGHT_CELLS = 1 << 18
+_DISPLACEMENT_CELLS = 4_000_000
+_FAR_MOVE = 0.5  # the Cook's distance from which another maximum may have become the best
+_FEWEST_SEARCHES, _MOST_SEARCHES = 2, 10
+
+
+class Deletions(NamedTuple):
+    """Exact refits, each without one unit of a row.
+
+    Attributes
+    ----------
+    theta, value : ndarray
+        The estimates, and the log-likelihoods of the remaining rows.
+    lost : ndarray of bool
+        ``(deletions, parameters)``: which reported parameters have no finite estimate.
+    failed : ndarray of bool
+        Whether a parameter is lost that the full fit does estimate.
+    """
+
+    theta: Array
+    value: Array
+    lost: Array
+    failed: Array
+
+
+def case_sizes(likelihood: Likelihood) -> Array:
+    """Return how much of each row a case is: one unit, or all of a smaller count."""
+    return np.minimum(likelihood.counts, 1.0)
+
+
+def one_step(fit: Fit, matrix: Array) -> Array:
+    """Return ``(theta - theta_(i)) @ matrix`` for every row, to one Newton step."""
+    changes = scores_times(fit, fit.bread.T @ matrix)
+    if fit.likelihood.weights is not None:
+        changes *= case_sizes(fit.likelihood)[:, None]
+    return changes
+
+
+def one_step_cooks(fit: Fit) -> Array:
+    """Return every row's generalized Cook's distance, to one step."""
+    return squared_lengths(one_step(fit, whitener(fit)))
+
+
+def with_weights(fit: Fit, weights: Array) -> Fit:
+    """Fit again with other weights, searching as thoroughly as a separate fit would."""
+    likelihood = replace(fit.likelihood, weights=weights)
+    start = fit.theta if fit.estimator.is_likelihood else None
+    # Starting values look at every row, whatever its weight, so those left out must really go.
+    rest = replace(fit, likelihood=likelihood).take(np.flatnonzero(weights))
+    rest = Fit.solve(rest.likelihood, _own_steps(rest), rest.estimator, rest.covariance, start)
+    return replace(fit, likelihood=likelihood, coordinates=rest.coordinates, solution=rest.solution)
+
+
+def _own_steps(fit: Fit) -> Coordinates:
+    """Measure steps on the rows that are left, so that a search takes a separate fit's path."""
+    regression = fit.likelihood.regression
+    designs = [None if p.design is None else Design(p.design) for p in regression.predictors]
+    if any(design and design.dependent_column() is not None for design in designs):
+        return fit.coordinates
+    _, own = working_regression(regression, np.full(regression.size, np.nan), designs)
+    inverse_root = own.transform @ own.inverse_root
+    return replace(fit.coordinates, root=np.linalg.inv(inverse_root), inverse_root=inverse_root)
+
+
+def lost_parameters(fit: Fit) -> Array:
+    """Tell which reported parameters a fit leaves without an estimate."""
+    diverging = fit.estimate.diverging
+    return diverging if fit.solution.stationary or diverging.any() else fit.coordinates.is_free
+
+
+def weights_without(likelihood: Likelihood, rows: Array) -> Array:
+    """Return one set of weights for each of `rows`, with a case of that row left out."""
+    weights = np.tile(likelihood.counts, (len(rows), 1))
+    weights[np.arange(len(rows)), rows] -= np.minimum(likelihood.counts[rows], 1.0)
+    return weights
+
+
+def refuse_too_many_deletions(fit: Fit) -> None:
+    """Raise an error if deleting every row in turn would not finish."""
+    nrows = fit.likelihood.nrows
+    most = int(np.sqrt(_MOST_EXACT_WORK / (max(len(fit.theta), 1) * refit_cost(fit))))
+    if nrows > most:
+        raise ValueError(
+            f"Exact deletion refits the model once per row, and for this model is limited to "
+            f"{most:,} rows; there are {nrows:,}. Use get_influence(exact=False), which is "
+            "accurate on large data, then deletion_table() for the leading cases."
+        )
+
+
+@np.errstate(all="ignore")
+def delete_each(fit: Fit, rows: Array) -> Deletions:
+    """Refit without one unit of each of `rows` in turn."""
+    likelihood, count = fit.likelihood, len(rows)
+    theta, value = np.empty((count, len(fit.theta))), np.empty(count)
+    lost = np.zeros((count, len(fit.coordinates.base)), bool)
+    pieces = blocks(count, likelihood.nrows, _WEIGHT_CELLS)
+    for piece in _with_progress(pieces, count) if len(pieces) > 1 else pieces:
+        weights = weights_without(likelihood, rows[piece])
+        refits = fit.refit(weights=weights)
+        theta[piece], value[piece] = refits.theta, refits.value
+        for member in np.flatnonzero(~refits.converged):
+            single = _carried_on(fit, weights[member], refits.theta[member])
+            at = piece.start + member
+            theta[at], value[at] = single.theta, single.solution.value
+            lost[at] = lost_parameters(single)
+    if count and fit.converged and _may_have_several_maxima(fit):
+        moves = squared_lengths((theta - fit.theta) @ whitener(fit))
+        searched = int(np.clip(np.sum(moves > _FAR_MOVE), _FEWEST_SEARCHES, _MOST_SEARCHES))
+        for at in largest(moves, min(affordable_refits(fit), searched)):
+            single = with_weights(fit, weights_without(likelihood, rows[[at]])[0])
+            theta[at], value[at] = single.theta, single.solution.value
+            lost[at] = lost_parameters(single)
+    return Deletions(theta, value, lost, np.any(lost & ~fit.estimate.diverging, axis=1))
+
+
+def _with_progress(pieces: list[slice], total: int) -> Iterator[slice]:
+    with progress_bar(total, "Deletions") as bar:
+        for piece in pieces:
+            yield piece
+            bar.update(piece.stop - piece.start)
+
+
+def _carried_on(fit: Fit, weights: Array, start: Array) -> Fit:
+    """Continue one refit that did not converge, to learn which parameters are to blame."""
+    likelihood = replace(fit.likelihood, weights=weights)
+    solution = fit.estimator.solve(likelihood, fit.coordinates, start[None], 20).select(0)
+    return replace(fit, likelihood=likelihood, solution=solution)
+
+
+def _may_have_several_maxima(fit: Fit) -> bool:
+    regression = fit.likelihood.regression
+    if not fit.estimator.is_likelihood:
+        return False
+    _, log_shapes = regression.locate(fit.theta)
+    return bool(np.any(regression.family.may_have_several_maxima(log_shapes)))
+
+
+@np.errstate(all="ignore")
+def exact_changes(fit: Fit, deletions: Deletions, matrix: Array) -> Array:
+    """Return ``(theta - theta_(i)) @ matrix``, with shapes changing on their natural scale."""
+    changes = fit.theta - deletions.theta
+    natural = np.where(fit.likelihood.regression.is_log_shape, -np.expm1(-changes), changes)
+    # A lost parameter may have overflowed, and must not spoil the others.
+    return np.nan_to_num(natural, posinf=0.0, neginf=0.0) @ matrix
+
+
+def exact_cooks(fit: Fit, deletions: Deletions, chosen: Array | None = None) -> Array:
+    """Return Cook's distances of refits; NaN where a parameter that counts has been lost."""
+    if chosen is None and fit.estimate.diverging.any():
+        chosen = fit.coordinates.is_free & ~fit.estimate.diverging
+    distances = squared_lengths(exact_changes(fit, deletions, whitener(fit, chosen)))
+    lost = deletions.failed if chosen is None else deletions.lost[:, chosen].any(axis=1)
+    return np.where(lost, np.nan, distances)
+
+
+def displacement(fit: Fit, theta: Array) -> Array:
+    """Return twice the full log-likelihood's fall at each of a batch of parameters."""
+    likelihood = fit.likelihood
+    values = [likelihood.value(theta[piece]) for piece in blocks(len(theta), likelihood.nrows)]
+    return 2 * np.maximum(fit.solution.value - np.concatenate([[], *values]), 0.0)
+
+
+@np.errstate(all="ignore")
+def one_step_displacement(fit: Fit, cooks: Array) -> Array:
+    """Return the displacements at the one-step estimates.
+
+    Each costs a pass over the data. On long data only the leading rows get one; the others
+    take Cook's distance, which is the displacement's quadratic approximation.
+    """
+    nrows = fit.likelihood.nrows
+    rows = largest(cooks, max(1, _DISPLACEMENT_CELLS // nrows))
+    if len(rows) < nrows:
+        rows = rows[cooks[rows] > 1e-3]
+    result = cooks.copy()
+    if len(rows):
+        steps = fit.take(rows).scores() @ fit.bread.T * case_sizes(fit.likelihood)[rows, None]
+        # A shape steps on its natural scale, unless that would take it below zero.
+        natural = fit.likelihood.regression.is_log_shape & (steps < 1)
+        result[rows] = displacement(fit, fit.theta + np.where(natural, np.log1p(-steps), -steps))
+    return result
+
+
+def sole_supports(fit: Fit) -> Array:
+    """Return the rows that are the only failure to bear on some coefficient.
+
+    Only these can leave a coefficient without an estimate; there are at most as many as
+    coefficients.
+    """
+    likelihood = fit.likelihood
+    failures = likelihood.counts * likelihood.lifetimes.failed
+    found = [np.empty(0, int)]
+    for predictor, own in zip(
+        likelihood.regression.predictors, likelihood.regression.slices, strict=True
+    ):
+        if (design := predictor.design) is None:
+            continue
+        basis = fit.coordinates.inverse_root[own, own]
+        pieces = blocks(len(design))
+        gram = sum((design[rows].T * failures[rows]) @ design[rows] for rows in pieces)
+        strengths, axes = np.linalg.eigh(basis.T @ gram @ basis)
+        kept = strengths > 1e-10 * strengths[-1]
+        root = basis @ (axes[:, kept] / np.sqrt(strengths[kept]))
+        hat = np.concatenate([squared_lengths(design[rows] @ root) for rows in pieces])
+        found.append(np.flatnonzero(hat * np.minimum(failures, 1.0) > 1 - 1e-7))
+    return np.unique(np.concatenate(found))

@@ -1,0 +1,164 @@
+"""Simulated envelopes of sorted residuals, with a global rank test."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import special, stats
+
+from bslife.diagnostics.residuals import batch_residuals, residuals
+from bslife.diagnostics.rows import refit_cost
+from bslife.estimation.covariance import Covariance, row_scores
+from bslife.estimation.fit import Fit
+from bslife.estimation.parallel import map_replicates
+from bslife.estimation.sampling import CensoringPlan
+from bslife.families.derivatives import Array
+
+#: Longer curves keep this many order statistics, so memory does not grow with rows x replicates.
+MOST_POINTS = 2000
+FEWEST_REPLICATES = 19
+_TAIL_POINTS = 200
+_PIECE_CELLS = 16_384
+_MOST_WORK = 5e9  # rows x replicates x parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The sorted residuals of the data, and of samples from the fit that were refitted.
+
+    Attributes
+    ----------
+    units : ndarray of int
+        The unit behind each observed point.
+    theoretical, observed : ndarray
+        The reference quantiles, and the data's order statistics.
+    curves : ndarray
+        ``(replicates, points)`` simulated order statistics.
+    largest_cooks : ndarray
+        Each replicate's largest one-step Cook's distance.
+    n_failed : int
+        How many refits did not converge, and are left out.
+    """
+
+    units: Array
+    theoretical: Array
+    observed: Array
+    curves: Array
+    largest_cooks: Array
+    n_failed: int
+
+    def band(self, alpha: float) -> Array:
+        """Return the pointwise lower limit, median and upper limit."""
+        return np.quantile(self.curves, [alpha / 2, 0.5, 1 - alpha / 2], axis=0, method="weibull")
+
+    @property
+    def pvalue(self) -> float:
+        """The share of all curves that are at least as extreme as the observed one."""
+        return rank_pvalue(self.observed, self.curves)
+
+
+def rank_pvalue(observed: Array, curves: Array) -> float:
+    """Return the extreme rank length test's p-value (Myllymaki and others 2017).
+
+    A curve is more extreme than another if its most extreme pointwise rank is; ties go to the
+    next most extreme rank, and so on.
+    """
+    # Rounding lets equal residuals tie, though they come from different refits.
+    ranks = stats.rankdata(np.vstack([observed, curves]).round(9), axis=0)
+    extremes = np.sort(np.minimum(ranks, len(ranks) + 1 - ranks), axis=1)
+    gaps = extremes - extremes[0]
+    first_gap = gaps[np.arange(len(gaps)), (gaps != 0).argmax(axis=1)]
+    return float(np.mean(first_gap <= 0))
+
+
+def _kept_points(count: int) -> Array:
+    """Return which order statistics to keep: both tails in full, and an even spread between."""
+    if count <= MOST_POINTS:
+        return np.arange(count)
+    tail = np.arange(_TAIL_POINTS)
+    middle = np.linspace(_TAIL_POINTS, count - _TAIL_POINTS - 1, MOST_POINTS - 2 * _TAIL_POINTS)
+    return np.concatenate([tail, middle.astype(int), count - 1 - tail[::-1]])
+
+
+@np.errstate(all="ignore")
+def _replicates(
+    fit: Fit, plan: CensoringPlan, kind: str, randomize: bool, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the curves and the largest Cook's distances of the refits that converge."""
+    lifetimes = plan.simulate(fit.likelihood.regression, fit.theta, count, rng)
+    refits = fit.refit(lifetimes, cov=fit.estimator.is_likelihood)
+    batch = replace(fit.likelihood, lifetimes=lifetimes)
+    curves = batch_residuals(batch, refits.theta, kind, rng if randomize else None)
+    curves = np.sort(curves, axis=1)[:, _kept_points(batch.nrows)]
+    scores = np.nan_to_num(row_scores(batch, fit.estimator, refits.theta), posinf=0, neginf=0)
+    metric = refits.cov
+    if not fit.estimator.is_likelihood:  # in the sandwich's metric the bread cancels
+        scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
+        metric = np.linalg.pinv(scores.mT @ scores, hermitian=True)
+    cooks = np.einsum("rnk,rnk->rn", scores @ metric, scores).max(axis=1)
+    # Residuals settle along a ridge, even where the parameters never do.
+    good = (refits.stationary | (not fit.converged)) & np.isfinite(curves).all(axis=1)
+    return curves[good], cooks[good]
+
+
+def refuse_too_many_replicates(fit: Fit, nrep: int) -> None:
+    """Raise an error if the simulation would not finish."""
+    units, most = fit.likelihood.counts.sum(), _MOST_WORK / refit_cost(fit)
+    if nrep * units * len(fit.theta) > most:
+        raise ValueError(
+            f"{nrep:,} refits of {units:,.0f} units exceed the limit of {most:.0e} units x "
+            "replicates x parameters. Lower nrep, or use diagnose() or plot_diagnostics(), which "
+            "simulate a random part of large data."
+        )
+
+
+def simulate(
+    fit: Fit,
+    plan: CensoringPlan,
+    kind: str,
+    randomize: bool,
+    nrep: int,
+    rng: np.random.Generator,
+    n_jobs: int = 1,
+) -> Simulation:
+    """Simulate from a fit with one row per unit, censor by `plan`, refit and sort."""
+    nrows, fit = fit.likelihood.nrows, replace(fit, covariance=Covariance())
+    observed = residuals(fit.likelihood, fit.theta, kind, rng if randomize else None)
+    work = partial(_replicates, fit, plan, kind, randomize)
+    pieces = map_replicates(work, nrep, max(1, _PIECE_CELLS // nrows), rng, n_jobs, "Envelope")
+    curves, cooks = map(np.concatenate, zip(*pieces, strict=True))
+    if len(curves) < min(nrep / 2, FEWEST_REPLICATES):
+        raise ValueError(
+            f"Only {len(curves)} of {nrep} simulated samples could be refitted: there are too few "
+            "failures for this model. Use a simpler one."
+        )
+    points = _kept_points(nrows)
+    units = np.argsort(observed, kind="stable")[points]
+    shares = (points + 0.625) / (nrows + 0.25)  # Blom's plotting positions
+    theoretical = -np.log1p(-shares) if kind == "cox_snell" else special.ndtri(shares)
+    return Simulation(units, theoretical, observed[units], curves, cooks, nrep - len(curves))
+
+
+def random_part(
+    fit: Fit, strata: Array | None, censoring: str, most: int, rng: np.random.Generator
+) -> tuple[Fit, CensoringPlan, Array]:
+    """Return a fit of at most `most` random units, its censoring, and the row of each unit."""
+    counts = fit.likelihood.counts
+    if counts.sum() <= most or (counts != np.round(counts)).any():
+        rows, part = fit.unit_rows(), fit.expanded()
+    else:
+        units = np.sort(rng.choice(int(counts.sum()), most, replace=False))
+        rows = np.searchsorted(np.cumsum(counts), units, side="right")
+        part = fit.take(rows)
+        likelihood = replace(part.likelihood, weights=None)
+        solution = part.estimator.solve(likelihood, fit.coordinates, fit.theta[None]).select(0)
+        part = replace(part, likelihood=likelihood, solution=solution)
+        if not solution.stationary or likelihood.lifetimes.failed.sum() <= 2 * len(fit.theta):
+            raise ValueError(
+                f"A random {most:,} of the units hold too few failures to fit. Use get_envelope(), "
+                "which simulates all of them."
+            )
+    plan = CensoringPlan(
+        part.likelihood.lifetimes, censoring, None if strata is None else strata[rows]
+    )
+    return part, plan, rows

@@ -1,0 +1,64 @@
+"""Local influence (Cook 1986; Poon and Poon 1999), without the n x n curvature matrix."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bslife.diagnostics import perturbations
+from bslife.diagnostics.distance import whitener
+from bslife.diagnostics.rows import map_rows, scores_times, squared_lengths, unit_sd
+from bslife.estimation.fit import Fit
+from bslife.estimation.likelihood import Likelihood
+from bslife.families.derivatives import Array
+
+SCHEMES = ("case_weight", "response", "covariate", "dispersion")
+
+
+class Covariate(NamedTuple):
+    """A column to perturb, and its coefficient's position in each predictor that holds it."""
+
+    values: Array
+    coefficients: Mapping[int, int]
+
+
+class Curvatures(NamedTuple):
+    """The curvatures of the likelihood displacement, for one unit of each row."""
+
+    normal: Array
+    conformal: Array
+    cmax: float
+    dmax: Array
+
+
+def delta_times(fit: Fit, scheme: str, covariate: Covariate | None, matrix: Array) -> Array:
+    """Return ``Delta' @ matrix``, with Delta in working coordinates."""
+    likelihood = fit.likelihood
+    delta: Callable[[Likelihood], Array]
+    if scheme == "case_weight":
+        return scores_times(fit, matrix)
+    if scheme == "response":
+        scale = unit_sd(likelihood.lifetimes.typical, likelihood.counts)
+        delta = partial(perturbations.response_delta, theta=fit.theta)
+    elif covariate is not None:
+        scale = unit_sd(covariate.values, likelihood.counts)
+        delta = partial(perturbations.covariate_delta, fit=fit, coefficients=covariate.coefficients)
+    else:
+        scale, delta = 1.0, partial(perturbations.dispersion_delta, theta=fit.theta)
+    return map_rows(likelihood, lambda part: delta(part) @ (scale * matrix))
+
+
+@np.errstate(all="ignore")
+def curvatures(
+    fit: Fit, scheme: str, covariate: Covariate | None = None, chosen: Array | None = None
+) -> Curvatures:
+    """Return the curvatures for all parameters, or for a mask of `chosen` ones."""
+    # B = Delta' V Delta = root @ root.T has the nonzero eigenvalues of root.T @ root.
+    root = delta_times(fit, scheme, covariate, fit.bread.T @ whitener(fit, chosen))
+    weights = fit.likelihood.weights
+    values, axes = np.linalg.eigh((root.T if weights is None else root.T * weights) @ root)
+    diagonal = squared_lengths(root)
+    dmax = root @ (axes[:, -1] / np.sqrt(values[-1]))
+    dmax *= np.sign(dmax[np.abs(dmax).argmax()])
+    return Curvatures(2 * diagonal, diagonal / np.linalg.norm(values), float(2 * values[-1]), dmax)

@@ -1,0 +1,144 @@
+"""The checks behind ``diagnose``, with limits chosen so that clean data rarely fail any."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from bslife.diagnostics import deletion, outliers, perturbations, shape
+from bslife.diagnostics.envelope import Simulation
+from bslife.diagnostics.rows import affordable_refits, largest
+from bslife.estimation.covariance import Covariance
+from bslife.estimation.estimators import Estimator, MaximumLikelihood
+from bslife.estimation.fit import Fit
+from bslife.estimation.robust.estimator import RobustEstimator
+from bslife.families.derivatives import Array
+
+# Each check's share of the false alarms. They overlap, and together stay below one in ten.
+OUTLIER_LEVEL = 0.025
+ENVELOPE_LEVEL = 0.025
+INFLUENCE_LEVEL = 0.02
+SHAPE_LEVEL = 0.005
+#: Standard errors between the robust and the likelihood estimate, beyond which they disagree.
+WIDE_GAP = 2.5
+_SUSPECT_LEVEL = 0.1
+_DECISIVE_LEVEL = 0.001  # one deletion takes the estimate out of this confidence region
+_NOTICEABLE_COOK = 0.25  # below this, no estimate moves by half a standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """Every row's measures, and the rows that stand out.
+
+    Attributes
+    ----------
+    deviates : ndarray
+        The least outlying quantile residuals.
+    pvalues : ndarray
+        The outlier test's, adjusted for the number of units.
+    cooks, leverage : ndarray
+        Cook's distances are exact for the leading rows, and to one step for the rest.
+    outlier, masked, influential, indispensable : ndarray of bool
+        Whether a row is an outlier; is one only once the other suspects are left out; moves
+        the estimate unusually far; or leaves a parameter without an estimate.
+    """
+
+    deviates: Array
+    pvalues: Array
+    cooks: Array
+    leverage: Array
+    outlier: Array
+    masked: Array
+    influential: Array
+    indispensable: Array
+
+    @property
+    def flagged(self) -> Array:
+        """The positions of the rows that stand out, the most influential first."""
+        rows = np.flatnonzero(self.outlier | self.influential | self.indispensable)
+        sizes = np.where(self.indispensable[rows], np.inf, self.cooks[rows])
+        return rows[np.lexsort((self.pvalues[rows], -sizes))]
+
+
+def counterpart(fit: Fit, exog: Array) -> Fit:
+    """Return the biweight fit that goes with a likelihood fit, or the reverse."""
+    estimator: Estimator = MaximumLikelihood()
+    covariance = Covariance()
+    if fit.estimator.is_likelihood:
+        estimator = RobustEstimator.build("biweight", exog, fit.likelihood.weights)
+        covariance = Covariance("HC0")
+    if fit.covariance.groups is not None:
+        covariance = fit.covariance
+    return Fit.solve(fit.likelihood, fit.coordinates, estimator, covariance)
+
+
+def is_usable(other: Fit, fit: Fit) -> bool:
+    """Tell whether `other` estimates everything that `fit` does."""
+    return not (deletion.lost_parameters(other) & ~fit.estimate.diverging).any()
+
+
+@np.errstate(all="ignore")
+def gaps(fit: Fit, other: Fit) -> Array:
+    """Return how far each of `other`'s estimates lies from `fit`'s, in `fit`'s errors."""
+    errors = fit.estimate.log_errors
+    change = other.estimate.log_params - fit.estimate.log_params
+    return np.where(errors > 0, change / errors, np.nan)
+
+
+def _outliers(ml: Fit, robust: Fit | None) -> tuple[Array, Array]:
+    """Return adjusted p-values, and whether a row was significant only when unmasked."""
+    weights = ml.likelihood.weights
+    single = outliers.adjust(outliers.outlier_pvalues(ml), weights, "bonferroni", OUTLIER_LEVEL)
+    pvalues = single.copy()
+    if robust is not None:
+        units = ml.likelihood.counts.sum()
+        tails = 2 * special.ndtr(-np.abs(outliers.tail_deviates(robust)))
+        suspects = np.flatnonzero(tails * units < _SUSPECT_LEVEL)
+        if 1 < ml.likelihood.counts[suspects].sum() < units / 2:
+            unmasked = units * outliers.unmasked_pvalues(ml, suspects)
+            pvalues[suspects] = np.fmin(single[suspects], unmasked)
+    return pvalues, (pvalues <= OUTLIER_LEVEL) & (single > OUTLIER_LEVEL)
+
+
+def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screening:
+    """Find the rows that stand out.
+
+    `other` is the fit's usable :func:`counterpart`, and `simulation` is of all the units.
+    """
+    ml, robust = (fit, other) if fit.estimator.is_likelihood else (other, fit)
+    nrows = fit.likelihood.nrows
+    pvalues, masked = np.full(nrows, np.nan), np.zeros(nrows, bool)
+    if ml is not None:
+        pvalues, masked = _outliers(ml, robust)
+    cooks, leverage = deletion.one_step_cooks(fit), perturbations.leverage(fit)
+    # Without a simulation, fall back on Cook's rule: a move out of the 50% confidence region.
+    usual = special.chdtri(len(fit.theta), 0.5)
+    if simulation is not None:
+        usual = np.quantile(simulation.largest_cooks, 1 - INFLUENCE_LEVEL, method="weibull")
+    influential = cooks > max(usual, _NOTICEABLE_COOK)
+
+    # One step understates a row that the fit passes through, so high leverage is refitted too.
+    count = affordable_refits(fit)
+    leading = largest(cooks, count, 0.05), largest(leverage, count, 0.2)
+    rows = np.unique(np.concatenate([*leading, deletion.sole_supports(fit)]))
+    refits = deletion.delete_each(fit, rows)
+    cooks[rows] = deletion.exact_cooks(fit, refits)
+    influential |= cooks > special.chdtri(len(fit.theta), _DECISIVE_LEVEL)
+    indispensable = np.zeros(nrows, bool)
+    indispensable[rows] = refits.failed
+    deviates, outlier = outliers.tail_deviates(fit), pvalues <= OUTLIER_LEVEL
+    return Screening(
+        deviates, pvalues, cooks, leverage, outlier, masked, influential, indispensable
+    )
+
+
+@np.errstate(all="ignore")
+def shape_trend_pvalue(fit: Fit) -> float:
+    """Test whether the shape changes with the fitted life; NaN where that does not apply."""
+    if not (fit.estimator.is_likelihood and fit.converged and shape.has_constant_shape(fit)):
+        return np.nan
+    location, _ = fit.likelihood.regression.locate(fit.theta)
+    if not np.ptp(location) > 1e-9:
+        return np.nan
+    design = np.column_stack([np.ones(len(location)), stats.zscore(location)])
+    return float(special.chdtrc(1, shape.shape_statistic(fit, design, "lr")))

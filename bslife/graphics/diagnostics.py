@@ -1,0 +1,158 @@
+"""Index plots, residual plots and Q-Q plots, with censored rows marked and leading cases named."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bslife.families.derivatives import Array
+from bslife.graphics.case_labels import Names, place_names
+from bslife.graphics.style import BLUE, GREY, MARKERS, RED, figure_and_axes, new_figure, plain
+
+#: The most cases that one panel names.
+MOST_NAMED = 8
+_MOST_STEMS = 500
+_MOST_VECTOR_POINTS = 5000
+_KIND_NAMES = {
+    "exact": "Failure",
+    "right": "Right-censored",
+    "left": "Left-censored",
+    "interval": "Interval-censored",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One point for each case.
+
+    Attributes
+    ----------
+    x, y : ndarray
+        The coordinates.
+    kinds : ndarray of int
+        Each point's kind of censoring, as a position in ``style.MARKERS``.
+    named : ndarray of int
+        The positions of the points to highlight and name, most important first.
+    names : sequence
+        Their labels.
+    levels : sequence of float
+        Heights of dashed reference lines.
+    stems : bool
+        Whether to join the points to zero, as an index plot does.
+    band : ndarray, optional
+        An envelope's lower limit, median and upper limit at `x`.
+    """
+
+    x: Array
+    y: Array
+    kinds: Array
+    named: Array
+    names: Sequence[Any]
+    xlabel: str
+    ylabel: str
+    title: str = ""
+    levels: Sequence[float] = ()
+    stems: bool = False
+    band: Array | None = None
+    xscale: str = "linear"
+
+
+def plot_panel(panel: Panel, ax: Any = None) -> Any:
+    """Draw one panel, on `ax` or in a new figure, and return the figure."""
+    figure, own_ax = figure_and_axes(ax)
+    names = _draw(panel, own_ax)
+    if handles := _legend_handles(panel.kinds):
+        if ax is None:
+            _legend_below(figure, handles)
+        else:
+            ax.legend(handles=handles, fontsize=8, loc=_emptier_corner(panel))
+    place_names(figure, [names])
+    return figure
+
+
+def plot_panels(panels: Sequence[Panel], title: str) -> Any:
+    """Draw panels two abreast, with one legend, and return the figure."""
+    nrows = (len(panels) + 1) // 2
+    figure, axes = new_figure(nrows, 2, (9.6, 0.6 + 3.3 * nrows))
+    names = [_draw(panel, ax) for panel, ax in zip(panels, axes.flat, strict=True)]
+    figure.suptitle(plain(title), fontsize=11)
+    if handles := _legend_handles(np.concatenate([panel.kinds for panel in panels])):
+        _legend_below(figure, handles)
+    place_names(figure, names)
+    return figure
+
+
+def _marker_style(kind: str, colour: str, size: float) -> dict[str, Any]:
+    return {
+        "linestyle": "none",
+        "marker": MARKERS[kind],
+        "markersize": size if kind == "exact" else 1.25 * size,
+        "color": colour,
+        "markerfacecolor": colour if kind == "exact" else "white",
+        "markeredgewidth": min(0.8, size / 4),
+    }
+
+
+def _draw(panel: Panel, ax: Any) -> Names:
+    x, y, count = panel.x, panel.y, len(panel.x)
+    many = count > _MOST_VECTOR_POINTS
+    if panel.band is not None:
+        lower, median, upper = panel.band
+        ax.fill_between(x, lower, upper, color=GREY, alpha=0.22, linewidth=0)
+        ax.plot(x, median, color=GREY, linewidth=0.9)
+    for level in panel.levels:
+        ax.axhline(level, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)), zorder=3 if many else 1)
+    finite = np.isfinite(y)
+    if panel.stems and count <= _MOST_STEMS:
+        ax.vlines(x[finite], 0, y[finite], color=GREY, linewidth=0.5, alpha=0.6, zorder=1)
+    shown = finite[panel.named]
+    highlighted = np.zeros(count, bool)
+    highlighted[panel.named] = True
+    size = 1.5 if many else 3.5 if count <= _MOST_STEMS else 2.5
+    for code, kind in enumerate(MARKERS):
+        for members, colour, own_size in ((~highlighted, BLUE, size), (highlighted, RED, 4.5)):
+            if (rows := members & finite & (panel.kinds == code)).any():
+                ax.plot(x[rows], y[rows], rasterized=many, **_marker_style(kind, colour, own_size))
+    title = panel.title
+    if not finite.all():
+        title += f" ({np.sum(~finite):,} not finite, left out)"
+    ax.set(xlabel=plain(panel.xlabel), ylabel=plain(panel.ylabel), xscale=panel.xscale)
+    ax.set_title(plain(title.strip()), fontsize=10, loc="left")
+    if panel.xscale == "log":
+        _plain_log_ticks(ax.xaxis, np.ptp(np.log10(x)))
+    names = [name for name, keep in zip(panel.names, shown, strict=True) if keep]
+    return Names(ax, x, y, panel.named[shown], names)
+
+
+def _plain_log_ticks(axis: Any, decades: float) -> None:
+    from matplotlib import ticker
+
+    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 1 else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def _legend_handles(kinds: Array) -> list[Any]:
+    """Return one legend entry for each kind of row; none if every failure time is exact."""
+    from matplotlib.lines import Line2D
+
+    return [
+        Line2D([], [], label=_KIND_NAMES[kind], **_marker_style(kind, BLUE, 4))
+        for code, kind in enumerate(MARKERS)
+        if kinds.any() and (kinds == code).any()
+    ]
+
+
+def _legend_below(figure: Any, handles: list[Any]) -> None:
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+
+
+def _emptier_corner(panel: Panel) -> str:
+    """Choose a legend's place without matplotlib's search, which is slow on many points."""
+    if len(panel.x) <= _MOST_VECTOR_POINTS:
+        return "best"
+    half = panel.x < np.median(panel.x)
+    left, right = (np.nanmax(panel.y[side], initial=-np.inf) for side in (half, ~half))
+    return "upper left" if left < right else "upper right"

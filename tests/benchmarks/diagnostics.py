@@ -1,0 +1,126 @@
+"""Level, power and cost of the diagnostics: ``python -m tests.benchmarks.diagnostics``."""
+
+import argparse
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bslife
+import bslife.formula.api as bsf
+
+# Each family's model, and its distribution at unit scale.
+FAMILIES = {
+    "bs": (bslife.BSModel, stats.fatiguelife(0.8)),
+    "weibull": (bslife.WeibullModel, stats.weibull_min(1.5)),
+    "loglogistic": (bslife.LogLogisticModel, stats.fisk(2.5)),
+}
+WRONG_FAMILY = {"bs": "weibull", "weibull": "bs", "loglogistic": "weibull"}
+PLANTED_TAIL = 1e-6
+
+
+def draw(family, nrows, censored, rng, planted=0):
+    """Return times, design and status. The first `planted` rows fail far too early."""
+    law = FAMILIES[family][1]
+    exog = np.column_stack([np.ones(nrows), rng.normal(size=nrows), np.arange(nrows) % 2])
+    scale = np.exp(exog @ [2.0, 0.5, -0.5])
+    life = law.rvs(nrows, random_state=rng)
+    life[:planted] = law.ppf(PLANTED_TAIL)
+    # A censoring hazard proportional to the failures' gives exactly the wanted share.
+    stop = law.isf(rng.random(nrows) ** (1 / censored - 1)) if censored else np.inf
+    return scale * np.minimum(life, stop), exog, life <= stop
+
+
+def fit(family, times, exog, status):
+    return FAMILIES[family][0](times, exog, status=status).fit()
+
+
+def level(family, nrows, censored, rng):
+    results = fit(family, *draw(family, nrows, censored, rng))
+    report = results.diagnose(nrep=99, rng=rng)
+    return {
+        "envelope": report.envelope.pvalue <= 0.05,
+        "outlier": results.outlier_test()["pvalue_adjusted"].min() <= 0.05,
+        "any alarm": report.alarm,
+        **{name: name in report.alarms for name in ("cases", "robust", "distribution", "shape")},
+    }
+
+
+def power(family, nrows, censored, rng):
+    misfit = fit(family, *draw(WRONG_FAMILY[family], nrows, censored, rng))
+    one, three = (fit(family, *draw(family, nrows, censored, rng, count)) for count in (1, 3))
+    return {
+        "envelope": misfit.get_envelope(nrep=99, rng=rng).pvalue <= 0.05,
+        "one outlier": one.outlier_test()["pvalue_adjusted"][0] <= 0.05,
+        "three, test": (three.outlier_test()["pvalue_adjusted"][:3] <= 0.05).mean(),
+        "three, diagnose": np.isin(range(3), three.diagnose(nrep=49, rng=rng).cases.index).mean(),
+    }
+
+
+def study(trial, nrep, nrows):
+    """Print the percentage of samples in which each of a trial's events happens."""
+    rng, rows = np.random.default_rng(0), {}
+    for family in FAMILIES:
+        for censored in (0.0, 0.3):
+            trials = [trial(family, nrows, censored, rng) for _ in range(nrep)]
+            rows[family, f"{censored:.0%}"] = 100 * pd.DataFrame(trials).mean()
+    print(f"{trial.__name__}: % of {nrep} samples of {nrows} rows")
+    print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
+
+
+def seconds(work, repeats):
+    def once():
+        start = time.process_time()
+        work()
+        return time.process_time() - start
+
+    return min(once() for _ in range(repeats))
+
+
+def cost():
+    """Print CPU times, and the same in units of one fit of the model."""
+    rng = np.random.default_rng(0)
+    large = fit("weibull", *draw("weibull", 1_000_000, 0.3, rng))
+    small = fit("weibull", *draw("weibull", 200, 0.3, rng))
+    data = bslife.datasets.load("veteran")
+    veteran = bsf.bs("time ~ karno + celltype", data, status="event").fit()
+
+    def three_measures():
+        return (
+            large.get_influence().summary_frame(),
+            large.get_local_influence(),
+            large.outlier_test(),
+        )
+
+    for name, results, work, repeats in (
+        ("exact deletion, 200 rows", small, lambda: small.get_influence(True).dfbetas, 20),
+        ("diagnose, veteran", veteran, veteran.diagnose, 10),
+        ("influence, local influence, outlier test, 1e6 rows", large, three_measures, 3),
+        ("diagnose, 1e6 rows", large, large.diagnose, 1),
+    ):
+        taken, unit = seconds(work, repeats), seconds(results.model.fit, 3 * repeats)
+        print(f"{name}: {1e3 * taken:.1f} ms = {taken / unit:.1f} fits", flush=True)
+    tracemalloc.start()
+    three_measures()
+    print(f"peak memory of the three measures: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["level", "power", "cost"])
+    parser.add_argument("--nrep", type=int, default=1000, help="samples for each setting")
+    parser.add_argument("--nrows", type=int, default=60)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", bslife.NoFiniteEstimateWarning)
+    for trial in (level, power):
+        if trial.__name__ in options.parts:
+            study(trial, options.nrep, options.nrows)
+    if "cost" in options.parts:
+        cost()
+
+
+if __name__ == "__main__":
+    main()
