@@ -25,6 +25,8 @@ from bslife.families.derivatives import Array
 _MOST_EXACT_WORK = 2e9  # deletions x rows x parameters: a few minutes
 _WEIGHT_CELLS = 1 << 18
 _DISPLACEMENT_CELLS = 4_000_000
+_QUADRATIC_MOVE = 0.01  # on long data, a Cook's distance this small is the displacement
+_PROBE_ROWS = 1024
 _FAR_MOVE = 0.5  # the Cook's distance from which another maximum may have become the best
 _FEWEST_SEARCHES, _MOST_SEARCHES = 2, 10
 
@@ -61,9 +63,10 @@ def one_step(fit: Fit, matrix: Array) -> Array:
     return changes
 
 
-def one_step_cooks(fit: Fit) -> Array:
-    """Return every row's generalized Cook's distance, to one step."""
-    return squared_lengths(one_step(fit, whitener(fit)))
+def one_step_cooks(fit: Fit, chosen: Array | None = None) -> Array:
+    """Return every row's Cook's distance to one step, for all parameters or the `chosen`."""
+    cooks = scores_times(fit, fit.bread.T @ whitener(fit, chosen), squared_lengths)
+    return cooks if fit.likelihood.weights is None else cooks * case_sizes(fit.likelihood) ** 2
 
 
 def with_weights(fit: Fit, weights: Array) -> Fit:
@@ -118,13 +121,16 @@ def delete_each(fit: Fit, rows: Array) -> Deletions:
     likelihood, count = fit.likelihood, len(rows)
     theta, value = np.empty((count, len(fit.theta))), np.empty(count)
     lost = np.zeros((count, len(fit.coordinates.base)), bool)
-    pieces = blocks(count, likelihood.nrows, _WEIGHT_CELLS)
+    pieces, searches = blocks(count, likelihood.nrows, _WEIGHT_CELLS), _MOST_SEARCHES
     for piece in _with_progress(pieces, count) if len(pieces) > 1 else pieces:
         weights = weights_without(likelihood, rows[piece])
         refits = fit.refit(weights=weights)
         theta[piece], value[piece] = refits.theta, refits.value
         for member in np.flatnonzero(~refits.converged):
             single = _carried_on(fit, weights[member], refits.theta[member])
+            if (lost_parameters(single) & ~fit.estimate.diverging).any() and searches:
+                # A wild case can drag the fit so far that it is no start for the others.
+                single, searches = with_weights(fit, weights[member]), searches - 1
             at = piece.start + member
             theta[at], value[at] = single.theta, single.solution.value
             lost[at] = lost_parameters(single)
@@ -195,7 +201,7 @@ def one_step_displacement(fit: Fit, cooks: Array) -> Array:
     nrows = fit.likelihood.nrows
     rows = largest(cooks, max(1, _DISPLACEMENT_CELLS // nrows))
     if len(rows) < nrows:
-        rows = rows[cooks[rows] > 1e-3]
+        rows = rows[cooks[rows] > _QUADRATIC_MOVE]
     result = cooks.copy()
     if len(rows):
         steps = fit.take(rows).scores() @ fit.bread.T * case_sizes(fit.likelihood)[rows, None]
@@ -219,6 +225,8 @@ def sole_supports(fit: Fit) -> Array:
     ):
         if (design := predictor.design) is None:
             continue
+        if len(design) > 4 * _PROBE_ROWS and _is_spanned_twice(design, failures):
+            continue
         basis = fit.coordinates.inverse_root[own, own]
         pieces = blocks(len(design))
         gram = sum((design[rows].T * failures[rows]) @ design[rows] for rows in pieces)
@@ -228,3 +236,10 @@ def sole_supports(fit: Fit) -> Array:
         hat = np.concatenate([squared_lengths(design[rows] @ root) for rows in pieces])
         found.append(np.flatnonzero(hat * np.minimum(failures, 1.0) > 1 - 1e-7))
     return np.unique(np.concatenate(found))
+
+
+def _is_spanned_twice(design: Array, failures: Array) -> bool:
+    """Tell whether each of two separate, small sets of failures determines every coefficient."""
+    stride = len(design) // _PROBE_ROWS
+    probes = (design[first::stride][failures[first::stride] > 0] for first in (0, 1))
+    return all(len(probe) and Design(probe).dependent_column() is None for probe in probes)

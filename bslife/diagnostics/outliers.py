@@ -6,7 +6,7 @@ from scipy import special
 from bslife.diagnostics import deletion
 from bslife.diagnostics.perturbations import second_with
 from bslife.diagnostics.residuals import least_outlying
-from bslife.diagnostics.rows import affordable_refits, largest, map_rows
+from bslife.diagnostics.rows import affordable_refits, failure_count, largest, map_rows
 from bslife.estimation.fit import Fit
 from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
@@ -41,8 +41,7 @@ def _pvalues(fit: Fit, deviates: Array, twice_gain: Array) -> Array:
     is added back. With the small-sample factor, this is very nearly the externally
     studentized t test in the normal linear model.
     """
-    likelihood = fit.likelihood
-    failures = max(float(likelihood.counts @ likelihood.lifetimes.failed), 2.0)
+    failures = max(failure_count(fit), 2.0)
     factor = max(failures - len(fit.theta) - 0.5, 0.5) / (failures - 1)
     squares = np.where(deviates == 0, 0.0, deviates**2 + np.maximum(twice_gain, 0.0))
     return special.erfc(np.sqrt(squares * (min(factor, 1.0) / 2)))

@@ -24,13 +24,16 @@ def map_rows(
     return result
 
 
-def scores_times(fit: Fit, matrix: Array) -> Array:
-    """Return the rows' terms in the estimating equations, multiplied by `matrix`."""
+def scores_times(fit: Fit, matrix: Array, then: Callable[[Array], Array] = np.asarray) -> Array:
+    """Return the rows' terms in the estimating equations, multiplied by `matrix`.
+
+    `then` can reduce each block of rows while it is still in the cache.
+    """
     if not fit.estimator.is_likelihood:  # a robust estimator makes its own blocks
-        return fit.scores() @ matrix
+        return then(fit.scores() @ matrix)
     return map_rows(
         fit.likelihood,
-        lambda part: part.regression.spread_out(part.rows(fit.theta, 1).first) @ matrix,
+        lambda part: then(part.regression.spread_out(part.rows(fit.theta, 1).first) @ matrix),
     )
 
 
@@ -55,6 +58,11 @@ def affordable_refits(fit: Fit) -> int:
 def refit_cost(fit: Fit) -> int:
     """Return the rough cost of a refit, relative to maximum likelihood."""
     return 1 if fit.estimator.is_likelihood else 10
+
+
+def failure_count(fit: Fit) -> float:
+    """Return the number of units that are known to have failed."""
+    return float(fit.likelihood.counts @ fit.likelihood.lifetimes.failed)
 
 
 def unit_sd(values: Array, counts: Array) -> float:

@@ -7,20 +7,21 @@ from scipy import special, stats
 
 from bslife.diagnostics import deletion, outliers, perturbations, shape
 from bslife.diagnostics.envelope import Simulation
-from bslife.diagnostics.rows import affordable_refits, largest
+from bslife.diagnostics.rows import affordable_refits, failure_count, largest
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import Estimator, MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
+from bslife.families.flexible import FlexibleFamily
 
 # Each check's share of the false alarms. They overlap, and together stay below one in ten.
 OUTLIER_LEVEL = 0.025
 ENVELOPE_LEVEL = 0.025
 INFLUENCE_LEVEL = 0.02
 SHAPE_LEVEL = 0.005
-#: Standard errors between the robust and the likelihood estimate, beyond which they disagree.
-WIDE_GAP = 2.5
+_WIDE_GAP = 2.5
+_SHAPE_FAILURES = 8  # for each parameter; with fewer, the likelihood ratio is far from chi-square
 _SUSPECT_LEVEL = 0.1
 _DECISIVE_LEVEL = 0.001  # one deletion takes the estimate out of this confidence region
 _NOTICEABLE_COOK = 0.25  # below this, no estimate moves by half a standard error
@@ -60,6 +61,10 @@ class Screening:
         return rows[np.lexsort((self.pvalues[rows], -sizes))]
 
 
+def _has_ridges(fit: Fit) -> bool:
+    return isinstance(fit.likelihood.regression.family, FlexibleFamily)
+
+
 def counterpart(fit: Fit, exog: Array) -> Fit:
     """Return the biweight fit that goes with a likelihood fit, or the reverse."""
     estimator: Estimator = MaximumLikelihood()
@@ -78,11 +83,20 @@ def is_usable(other: Fit, fit: Fit) -> bool:
 
 
 @np.errstate(all="ignore")
-def gaps(fit: Fit, other: Fit) -> Array:
+def gaps(fit: Fit, other: Fit, is_slope: Array) -> Array:
     """Return how far each of `other`'s estimates lies from `fit`'s, in `fit`'s errors."""
     errors = fit.estimate.log_errors
     change = other.estimate.log_params - fit.estimate.log_params
-    return np.where(errors > 0, change / errors, np.nan)
+    comparable = errors > 0
+    if _has_ridges(fit):
+        # The intercept and the shapes trade off along a ridge; only the slopes mean the same.
+        comparable &= is_slope
+    return np.where(comparable, change / errors, np.nan)
+
+
+def widest_gap(fit: Fit) -> float:
+    """Return the gap beyond which two fits disagree; robust fits of few failures scatter more."""
+    return _WIDE_GAP * (1 + len(fit.theta) / max(failure_count(fit), 1.0))
 
 
 def _outliers(ml: Fit, robust: Fit | None) -> tuple[Array, Array]:
@@ -120,7 +134,10 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     # One step understates a row that the fit passes through, so high leverage is refitted too.
     count = affordable_refits(fit)
     leading = largest(cooks, count, 0.05), largest(leverage, count, 0.2)
-    rows = np.unique(np.concatenate([*leading, deletion.sole_supports(fit)]))
+    rows = deletion.sole_supports(fit)
+    # Along a ridge the shapes slide far while the fit hardly changes, which is no influence.
+    if not _has_ridges(fit):
+        rows = np.unique(np.concatenate([*leading, rows]))
     refits = deletion.delete_each(fit, rows)
     cooks[rows] = deletion.exact_cooks(fit, refits)
     influential |= cooks > special.chdtri(len(fit.theta), _DECISIVE_LEVEL)
@@ -138,7 +155,7 @@ def shape_trend_pvalue(fit: Fit) -> float:
     if not (fit.estimator.is_likelihood and fit.converged and shape.has_constant_shape(fit)):
         return np.nan
     location, _ = fit.likelihood.regression.locate(fit.theta)
-    if not np.ptp(location) > 1e-9:
+    if failure_count(fit) < _SHAPE_FAILURES * len(fit.theta) or not np.ptp(location) > 1e-9:
         return np.nan
     design = np.column_stack([np.ones(len(location)), stats.zscore(location)])
     return float(special.chdtrc(1, shape.shape_statistic(fit, design, "lr")))

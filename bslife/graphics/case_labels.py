@@ -13,6 +13,7 @@ _LONGEST_LABEL = 18
 _GAPS = (4, 12, 22, 34, 48, 64)  # points between a marker and its name
 _DIRECTIONS = ((1, 0), (-1, 0), (1, 1), (-1, 1), (0, 1), (1, -1), (-1, -1), (0, -1))
 _MOST_AVOIDED = 5000
+_MARGINS = (2.5, 1.0)  # points beside and above a name
 
 
 class Names(NamedTuple):
@@ -47,7 +48,7 @@ def _place(names: Names, points_per_pixel: float) -> None:
         text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "\u2026"
         style = {"fontsize": _FONT_SIZE, "ha": "center", "va": "center"}
         probe = ax.text(0, 0, plain(text), transform=ax.transAxes, **style)
-        half = probe.get_window_extent().size * points_per_pixel / 2 + 1
+        half = probe.get_window_extent().size * points_per_pixel / 2 + _MARGINS
         probe.remove()
         spots = []
         for gap in _GAPS:

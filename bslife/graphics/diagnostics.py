@@ -66,7 +66,7 @@ def plot_panel(panel: Panel, ax: Any = None) -> Any:
         if ax is None:
             _legend_below(figure, handles)
         else:
-            ax.legend(handles=handles, fontsize=8, loc=_emptier_corner(panel))
+            ax.legend(handles=handles, fontsize=8, loc=_emptiest_place(panel))
     place_names(figure, [names])
     return figure
 
@@ -121,6 +121,8 @@ def _draw(panel: Panel, ax: Any) -> Names:
     ax.set_title(plain(title.strip()), fontsize=10, loc="left")
     if panel.xscale == "log":
         _plain_log_ticks(ax.xaxis, np.ptp(np.log10(x)))
+    else:
+        ax.locator_params(axis="x", nbins=6)  # leverages and case numbers can be long
     names = [name for name, keep in zip(panel.names, shown, strict=True) if keep]
     return Names(ax, x, y, panel.named[shown], names)
 
@@ -149,10 +151,17 @@ def _legend_below(figure: Any, handles: list[Any]) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
 
 
-def _emptier_corner(panel: Panel) -> str:
+def _emptiest_place(panel: Panel) -> str:
     """Choose a legend's place without matplotlib's search, which is slow on many points."""
     if len(panel.x) <= _MOST_VECTOR_POINTS:
         return "best"
-    half = panel.x < np.median(panel.x)
-    left, right = (np.nanmax(panel.y[side], initial=-np.inf) for side in (half, ~half))
-    return "upper left" if left < right else "upper right"
+    weights = np.ones(len(panel.x))
+    weights[panel.named] = len(weights)  # hide anything sooner than a named case
+    x, finite = np.log(panel.x) if panel.xscale == "log" else panel.x, np.isfinite(panel.y)
+    hidden = np.histogram2d(panel.y[finite], x[finite], 3, weights=weights[finite])[0]
+    places = [
+        f"{row} {column}".replace("center center", "center")
+        for row in ("upper", "center", "lower")
+        for column in ("left", "center", "right")
+    ]
+    return places[hidden[::-1].argmin()]

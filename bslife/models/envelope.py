@@ -47,6 +47,7 @@ class Envelope:
     ) -> None:
         self._model, self._simulation, self._rows = model, simulation, rows[simulation.units]
         self.kind, self._randomized, self.nobs = kind, randomized, len(rows)
+        self._exact = model._sample.lifetimes.exact[self._rows]
         self.pvalue, self.n_failed = simulation.pvalue, simulation.n_failed
         self.nrep = len(simulation.curves) + self.n_failed
 
@@ -81,6 +82,8 @@ class Envelope:
         # In the middle of the curve, a point outside the band says nothing about its own case.
         outside = np.maximum(band[0] - observed, observed - band[2])
         outside[_END_POINTS:-_END_POINTS] = 0.0
+        drawn = self._randomized & ~self._exact
+        outside[drawn] = 0.0  # nor does a random draw
         named = largest(outside, 2 * _END_POINTS, 0.0)
         named = named[~pd.Index(self._rows[named]).duplicated()]
         part = f", {self.nobs:,} random units" if self.nobs < self._model.nobs else ""
@@ -91,7 +94,7 @@ class Envelope:
             simulation.theoretical,
             self._rows,
             xlabel=f"{'Exponential' if self.kind == 'cox_snell' else 'Normal'} quantile",
-            ylabel=residual_name(self.kind, self._randomized),
+            ylabel=residual_name(self.kind, bool(drawn.any())),
             title=f"{100 * (1 - alpha):g}% envelope{part}; global p = {self.pvalue:.3f}",
             band=band,
         )

@@ -10,8 +10,7 @@ import pandas as pd
 from scipy import special
 
 from bslife.diagnostics import deletion, local, perturbations
-from bslife.diagnostics.distance import whitener
-from bslife.diagnostics.rows import largest, squared_lengths
+from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.models.cases import case_panel, read_parameters
@@ -81,7 +80,7 @@ class Influence:
     def _distances(self, chosen: Array | None) -> Array:
         if self.exact:
             return deletion.exact_cooks(self._fit, self._refits, chosen)
-        return squared_lengths(deletion.one_step(self._fit, whitener(self._fit, chosen)))
+        return deletion.one_step_cooks(self._fit, chosen)
 
     @cached_property
     def _cooks(self) -> Array:
@@ -120,11 +119,11 @@ class Influence:
 
     @property
     def cooks_distance(self) -> tuple[Any, Any]:
-        """As in statsmodels: the distance over the number of parameters, and its p-value."""
-        size = len(self._fit.theta)
+        """As in statsmodels: the distance over the number of parameters, and its F p-value."""
+        size, df_resid = len(self._fit.theta), self._model.df_resid
         return (
             self._model._by_row(self._cooks / size, "cooks_d"),
-            self._model._by_row(special.chdtrc(size, self._cooks), "pvalue"),
+            self._model._by_row(special.fdtrc(size, df_resid, self._cooks / size), "pvalue"),
         )
 
     @cached_property

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 10
 _MOST_SPELT_OUT = 5
+_SLIGHT_MOVE = 0.1  # standard errors
 
 
 def _series(items: Any) -> str:
@@ -36,7 +37,7 @@ def _pvalue(value: float) -> str:
 
 
 def _p_equals(value: float) -> str:
-    return "p < 0.001" if value < 0.0005 else f"p = {value:.3f}"
+    return "p<0.001" if value < 0.0005 else f"p={value:.3f}"
 
 
 def _reasons(found: Screening, rows: Array) -> list[str]:
@@ -74,11 +75,14 @@ class DiagnosticReport:
         The coefficients, other than the intercept, whose conclusions change in `deletion`.
     comparison : DataFrame or None
         The same columns for the robust fit (for a robust fit, for maximum likelihood), and
-        ``gap``: its distance in this fit's standard errors. None if it did not converge.
+        ``gap``: its distance in this fit's standard errors (for LEIL2 and MOLE, of the slopes
+        only). None if it did not converge.
     envelope : Envelope or None
         The quantile residuals' envelope; None if it could not be simulated.
     shape_pvalue : float
-        The likelihood-ratio test of a shape that changes with the fitted life, or NaN.
+        The likelihood-ratio test of a shape that changes with the fitted life: the larger
+        p-value, with and without `cases`. NaN unless a converged likelihood fit has a constant
+        shape and eight failures for each parameter.
     """
 
     def __init__(
@@ -116,15 +120,21 @@ class DiagnosticReport:
         if len(rows):
             counts = fit.likelihood.counts.copy()
             counts[rows] = 0.0
-            self.deletion = changes_frame(fit, refit_with(fit, counts), names, alpha)
+            rest = refit_with(fit, counts)
+            self.deletion = changes_frame(fit, rest, names, alpha)
+            if rest is not None and not np.isnan(self.shape_pvalue):
+                # One outlier is enough to make the spread seem to vary.
+                without = screening.shape_trend_pvalue(rest)
+                self.shape_pvalue = float(np.fmax(self.shape_pvalue, without))
         self.flipped = self._flips(self.deletion)
         self.comparison = None
         if other is not None:
             self.comparison = changes_frame(fit, other, names, alpha)
-            self.comparison["gap"] = screening.gaps(fit, other)
+            slopes = [name for name in model._layout.exog_names if name not in self._intercept]
+            self.comparison["gap"] = screening.gaps(fit, other, np.isin(names, slopes))
 
         self._disagree = self.comparison is not None and bool(
-            (self.comparison["gap"].abs() > screening.WIDE_GAP).any()
+            (self.comparison["gap"].abs() > screening.widest_gap(fit)).any()
         )
         checks = {
             "convergence": not results.converged,
@@ -160,7 +170,7 @@ class DiagnosticReport:
 
     def _case_blocks(self) -> list[str | TextTable]:
         if self.cases.empty:
-            return ["No case is an outlier or has unusual influence."]
+            return ["No case stands out."]
         shown = self.cases.iloc[:_MOST_SHOWN]
         rows = [
             [
@@ -173,7 +183,7 @@ class DiagnosticReport:
             ]
             for label, case in zip(shown.index, shown.itertuples(index=False), strict=True)
         ]
-        table = TextTable(rows, ["case", "why", "residual", "outlier p", "Cook", "weight"])
+        table = TextTable(rows, ["case", "why", "residual", "outlier p", "Cook", "robust weight"])
         reasons = " ".join(shown["reason"])
         words = ["Check these cases against their source before you drop any."]
         if len(self.cases) > len(shown):
@@ -194,22 +204,32 @@ class DiagnosticReport:
         level = f"at the {100 * self._alpha:g}% level"
         gone = [f"{name} has no estimate" for name in table.index[lost]]
         if flipped := [name for name in self.flipped if not lost[name]]:
-            changes = _series(gone + [self._flip(name, table) for name in flipped])
-            return [f"{without}, {changes} {level}.", self._beside(table, flipped, "without")]
+            changes = "; ".join(gone + self._flip_phrases(flipped, table))
+            return [f"{without}, {level}: {changes}.", self._beside(table, flipped, "without")]
         if gone:
             return [f"{without}, {_series(gone)}. No other conclusion changes {level}."]
         moves = (table["estimate"] - before["estimate"]) / before["se"].where(before["se"] > 0)
         name = moves.abs().idxmax()
+        if abs(moves[name]) < _SLIGHT_MOVE:
+            return [f"{without}, the estimates hardly move."]
         return [
             f"{without}, no conclusion changes {level}. The largest move is in {name}, from "
             f"{number(before['estimate'][name])} to {number(table['estimate'][name])}."
         ]
 
-    def _flip(self, name: str, table: pd.DataFrame) -> str:
-        was, now = (frame["pvalue"][name] < self._alpha for frame in (self._original, table))
-        if was and now:
-            return f"{name} changes sign"
-        return f"{name} {'is no longer' if was else 'becomes'} significant"
+    def _flip_phrases(self, names: list[str], table: pd.DataFrame) -> list[str]:
+        """Say how conclusions change, with one phrase for each kind of change."""
+        was, now = (frame["pvalue"][names] < self._alpha for frame in (self._original, table))
+        kinds = (
+            (was & now, "changes sign", "change sign"),
+            (was & ~now, "is no longer significant", "are no longer significant"),
+            (~was & now, "becomes significant", "become significant"),
+        )
+        return [
+            f"{_series(which.index[which])} {one if which.sum() == 1 else several}"
+            for which, one, several in kinds
+            if which.any()
+        ]
 
     def _beside(self, table: pd.DataFrame, names: list[str], heading: str) -> TextTable:
         rows = [
@@ -226,21 +246,26 @@ class DiagnosticReport:
     def _comparison_text(self) -> str:
         other = "robust fit" if self._is_ml else "maximum likelihood fit"
         table = self.comparison
-        if table is None or table["gap"].isna().all():
-            return f"The {other} did not converge, so outliers that mask each other may be missed."
+        if table is None:
+            missed = "outliers that mask each other" if self._is_ml else "outliers"
+            return f"The {other} did not converge, so {missed} may be missed."
+        if table["gap"].isna().all():
+            return ""
         name = table["gap"].abs().idxmax()
         gap = abs(table["gap"][name])
         if not self._disagree:
-            return (
-                f"The {other} is close: no estimate differs by more than {gap:.1f} standard errors."
-            )
+            gap = np.ceil(10 * gap) / 10
+            return f"The {other} agrees with this one to within {gap:.1f} standard errors."
         text = (
             f"The {other} lies {gap:.1f} standard errors away in {name} "
             f"({number(table['estimate'][name])} against "
             f"{number(self._original['estimate'][name])} here)."
         )
-        if flips := [self._flip(flipped, table) for flipped in self._flips(table)]:
-            text += f" In it, {_series(flips)}."
+        phrases = self._flip_phrases(self._flips(table), table)
+        if phrases and phrases == self._flip_phrases(self.flipped, self.deletion):
+            text += " It changes the same conclusions."
+        elif phrases:
+            text += f" In it, {'; '.join(phrases)}."
         advice = "Compare fit(estimator='robust')." if self._is_ml else "Prefer this fit."
         return f"{text} {advice}"
 
@@ -268,7 +293,8 @@ class DiagnosticReport:
     def _blocks(self) -> list[str | TextTable]:
         cases, rest = self._case_blocks(), [self._comparison_text(), self._distribution_text()]
         if not self.alarm:
-            return [" ".join(map(str, [self._verdict(), *cases, *rest])).strip(), *self._notes]
+            words = filter(None, [self._verdict(), *cases, *rest])
+            return [" ".join(map(str, words)), *self._notes]
         return [block for block in (self._verdict(), *cases, *rest, *self._notes) if block != ""]
 
     def as_text(self) -> str:

@@ -11,15 +11,30 @@ from scipy import stats
 
 import bslife
 import bslife.formula.api as bsf
+from tests import cases
+from tests.benchmarks import measuring, peers
 
 # Each family's model, and its distribution at unit scale.
 FAMILIES = {
     "bs": (bslife.BSModel, stats.fatiguelife(0.8)),
     "weibull": (bslife.WeibullModel, stats.weibull_min(1.5)),
     "loglogistic": (bslife.LogLogisticModel, stats.fisk(2.5)),
+    "mole": (bslife.MOLEModel, cases.mole(1.0, 0.8, 4.0)),
+    "leil2": (bslife.LEIL2Model, cases.leil2(1.0, 1.0, 2.0, 1.0)),
 }
 WRONG_FAMILY = {"bs": "weibull", "weibull": "bs", "loglogistic": "weibull"}
 PLANTED_TAIL = 1e-6
+# Family, rows, censored share, estimator, and the share of --nrep that its cost allows.
+OTHER_SETTINGS = (
+    ("bs", 15, 0.0, "ml", 0.4),
+    ("weibull", 20, 0.3, "ml", 0.4),
+    ("weibull", 60, 0.8, "ml", 0.4),
+    ("bs", 500, 0.3, "ml", 0.2),
+    ("bs", 60, 0.3, "robust", 0.2),
+    ("mole", 100, 0.3, "ml", 0.1),
+    ("leil2", 100, 0.3, "ml", 0.1),
+)
+CHECKS = ("cases", "robust", "distribution", "shape")
 
 
 def draw(family, nrows, censored, rng, planted=0):
@@ -27,25 +42,30 @@ def draw(family, nrows, censored, rng, planted=0):
     law = FAMILIES[family][1]
     exog = np.column_stack([np.ones(nrows), rng.normal(size=nrows), np.arange(nrows) % 2])
     scale = np.exp(exog @ [2.0, 0.5, -0.5])
-    life = law.rvs(nrows, random_state=rng)
+    life = law.ppf(rng.random(nrows))
     life[:planted] = law.ppf(PLANTED_TAIL)
     # A censoring hazard proportional to the failures' gives exactly the wanted share.
-    stop = law.isf(rng.random(nrows) ** (1 / censored - 1)) if censored else np.inf
+    stop = law.ppf(1 - rng.random(nrows) ** (1 / censored - 1)) if censored else np.inf
     return scale * np.minimum(life, stop), exog, life <= stop
 
 
-def fit(family, times, exog, status):
-    return FAMILIES[family][0](times, exog, status=status).fit()
+def fit(family, times, exog, status, estimator="ml"):
+    return FAMILIES[family][0](times, exog, status=status).fit(estimator=estimator)
+
+
+def alarms(report):
+    """Tell which checks failed; a fit that warns of its own ridge is no false alarm."""
+    failed = {name: name in report.alarms for name in CHECKS}
+    return {"any alarm": any(failed.values()), **failed}
 
 
 def level(family, nrows, censored, rng):
     results = fit(family, *draw(family, nrows, censored, rng))
-    report = results.diagnose(nrep=99, rng=rng)
+    report = results.diagnose(rng=rng)
     return {
         "envelope": report.envelope.pvalue <= 0.05,
         "outlier": results.outlier_test()["pvalue_adjusted"].min() <= 0.05,
-        "any alarm": report.alarm,
-        **{name: name in report.alarms for name in ("cases", "robust", "distribution", "shape")},
+        **alarms(report),
     }
 
 
@@ -63,12 +83,28 @@ def power(family, nrows, censored, rng):
 def study(trial, nrep, nrows):
     """Print the percentage of samples in which each of a trial's events happens."""
     rng, rows = np.random.default_rng(0), {}
-    for family in FAMILIES:
+    for family in WRONG_FAMILY:
         for censored in (0.0, 0.3):
             trials = [trial(family, nrows, censored, rng) for _ in range(nrep)]
             rows[family, f"{censored:.0%}"] = 100 * pd.DataFrame(trials).mean()
     print(f"{trial.__name__}: % of {nrep} samples of {nrows} rows")
     print(pd.DataFrame(rows).T.round(1).to_string(), flush=True)
+
+
+def has_solution(results):
+    """Tell whether a fit converged, or is a flexible family's on a ridge."""
+    return results.converged or isinstance(results.model, bslife.MOLEModel | bslife.LEIL2Model)
+
+
+def other_settings(nrep):
+    """Print the percentage of false alarms in small, heavily censored and flexible fits."""
+    rng = np.random.default_rng(0)
+    for family, nrows, censored, estimator, share in OTHER_SETTINGS:
+        count = int(share * nrep)
+        fits = (fit(family, *draw(family, nrows, censored, rng), estimator) for _ in range(count))
+        found = [alarms(each.diagnose(rng=rng)) for each in fits if has_solution(each)]
+        rates = ", ".join(f"{k} {100 * v:.1f}" for k, v in pd.DataFrame(found).mean().items())
+        print(f"{family} {estimator}, {nrows} rows, {censored:.0%}: % of {len(found)}: {rates}")
 
 
 def seconds(work, repeats):
@@ -84,7 +120,8 @@ def cost():
     """Print CPU times, and the same in units of one fit of the model."""
     rng = np.random.default_rng(0)
     large = fit("weibull", *draw("weibull", 1_000_000, 0.3, rng))
-    small = fit("weibull", *draw("weibull", 200, 0.3, rng))
+    short = measuring.sample("weibull", 200, 3)
+    small = fit("weibull", *short)
     data = bslife.datasets.load("veteran")
     veteran = bsf.bs("time ~ karno + celltype", data, status="event").fit()
 
@@ -103,6 +140,10 @@ def cost():
     ):
         taken, unit = seconds(work, repeats), seconds(results.model.fit, 3 * repeats)
         print(f"{name}: {1e3 * taken:.1f} ms = {taken / unit:.1f} fits", flush=True)
+    try:
+        print(f"a loop of survreg, 200 rows: {1e3 * peers.survreg_deletion(short).seconds:.0f} ms")
+    except peers.MissingPeerError as error:
+        print(error)
     tracemalloc.start()
     three_measures()
     print(f"peak memory of the three measures: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
@@ -110,7 +151,7 @@ def cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["level", "power", "cost"])
+    parser.add_argument("parts", nargs="*", default=["level", "power", "others", "cost"])
     parser.add_argument("--nrep", type=int, default=1000, help="samples for each setting")
     parser.add_argument("--nrows", type=int, default=60)
     options = parser.parse_args()
@@ -118,6 +159,8 @@ def main():
     for trial in (level, power):
         if trial.__name__ in options.parts:
             study(trial, options.nrep, options.nrows)
+    if "others" in options.parts:
+        other_settings(options.nrep)
     if "cost" in options.parts:
         cost()
 

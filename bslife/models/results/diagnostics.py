@@ -37,10 +37,10 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         try:
             part, plan, rows = envelope.random_part(fit, codes, censoring, most, rng)
             envelope.refuse_too_many_replicates(part, nrep)
-            simulation = envelope.simulate(part, plan, "quantile", False, nrep, rng)
+            simulation = envelope.simulate(part, plan, "quantile", True, nrep, rng)
         except ValueError as error:
             return str(error)
-        return Envelope(self.model, simulation, rows, "quantile", False)
+        return Envelope(self.model, simulation, rows, "quantile", True)
 
     def diagnose(
         self,
@@ -179,7 +179,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
             largest(-weights, MOST_NAMED, -_LOW_WEIGHT),
             ylabel=f"{which.capitalize()} weight",
             title=f"Weights of the {estimator.name} fit",
-            levels=(0.0,),
+            levels=(_LOW_WEIGHT,),
         )
         return plot_panel(panel, ax)
 

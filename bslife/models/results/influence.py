@@ -260,7 +260,10 @@ class InfluenceMethods(ResultsBase):
         """
         check_choice("method", method, ("score", "lr"))
         self._need_likelihood("The test of constant shape")
-        self._need_solution("The test of constant shape")
+        if not self.converged:
+            raise ValueError(
+                f"The test of constant shape needs a fit that converged. {self._record['trouble']}"
+            )
         if not shape.has_constant_shape(self._fit):
             raise ValueError(
                 "The test needs a fit with one estimated shape, but here it is absent, fixed or "

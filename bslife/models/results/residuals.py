@@ -82,7 +82,7 @@ class ResidualMethods(PredictionMethods):
         *,
         censoring: str = "random",
         strata: Any = None,
-        randomize: bool = False,
+        randomize: bool = True,
         n_jobs: int = 1,
     ) -> Envelope:
         """Compare the sorted residuals with those of samples simulated from the fit.
@@ -98,8 +98,8 @@ class ResidualMethods(PredictionMethods):
         rng, censoring, strata, n_jobs
             As in :meth:`bootstrap`.
         randomize : bool
-            Whether censored rows get random residuals, which straightens the band. By default
-            they keep their bounds, in the data and in the samples alike.
+            Whether censored rows get random residuals. If not, they keep their bounds in the
+            data and the samples alike, which makes the test conservative and weak.
 
         Returns
         -------
