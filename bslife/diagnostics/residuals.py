@@ -110,6 +110,9 @@ def residuals(
     likelihood: Likelihood, theta: Array, kind: str, rng: np.random.Generator | None = None
 ) -> Array:
     """Return one sample's residuals, in blocks of rows."""
+    if rng is not None:
+        # Data simulated with the same seed would share their uniforms with these draws.
+        rng = np.random.default_rng(rng.integers(2**63))
     varying = any(shape.design is not None for shape in likelihood.regression.predictors[1:])
     cells = NODE_COUNT if kind == "standardized" and varying else 1
     return map_rows(likelihood, lambda part: batch_residuals(part, theta, kind, rng), cells)

@@ -7,6 +7,7 @@ import numpy as np
 from bslife.estimation.fit import Fit
 from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
+from bslife.families.flexible import FlexibleFamily
 
 
 @np.errstate(all="ignore")
@@ -56,8 +57,13 @@ def affordable_refits(fit: Fit) -> int:
 
 
 def refit_cost(fit: Fit) -> int:
-    """Return the rough cost of a refit, relative to maximum likelihood."""
-    return 1 if fit.estimator.is_likelihood else 10
+    """Return the rough cost of a refit, relative to a two-parameter family's likelihood."""
+    return (1 if fit.estimator.is_likelihood else 10) * (20 if has_ridges(fit) else 1)
+
+
+def has_ridges(fit: Fit) -> bool:
+    """Tell whether the family's shapes can slide far while the fit hardly changes."""
+    return isinstance(fit.likelihood.regression.family, FlexibleFamily)
 
 
 def failure_count(fit: Fit) -> float:

@@ -7,13 +7,12 @@ from scipy import special, stats
 
 from bslife.diagnostics import deletion, outliers, perturbations, shape
 from bslife.diagnostics.envelope import Simulation
-from bslife.diagnostics.rows import affordable_refits, failure_count, largest
+from bslife.diagnostics.rows import affordable_refits, failure_count, has_ridges, largest
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import Estimator, MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
-from bslife.families.flexible import FlexibleFamily
 
 # Each check's share of the false alarms. They overlap, and together stay below one in ten.
 OUTLIER_LEVEL = 0.025
@@ -61,10 +60,6 @@ class Screening:
         return rows[np.lexsort((self.pvalues[rows], -sizes))]
 
 
-def _has_ridges(fit: Fit) -> bool:
-    return isinstance(fit.likelihood.regression.family, FlexibleFamily)
-
-
 def counterpart(fit: Fit, exog: Array) -> Fit:
     """Return the biweight fit that goes with a likelihood fit, or the reverse."""
     estimator: Estimator = MaximumLikelihood()
@@ -88,7 +83,7 @@ def gaps(fit: Fit, other: Fit, is_slope: Array) -> Array:
     errors = fit.estimate.log_errors
     change = other.estimate.log_params - fit.estimate.log_params
     comparable = errors > 0
-    if _has_ridges(fit):
+    if has_ridges(fit):
         # The intercept and the shapes trade off along a ridge; only the slopes mean the same.
         comparable &= is_slope
     return np.where(comparable, change / errors, np.nan)
@@ -135,8 +130,8 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     count = affordable_refits(fit)
     leading = largest(cooks, count, 0.05), largest(leverage, count, 0.2)
     rows = deletion.sole_supports(fit)
-    # Along a ridge the shapes slide far while the fit hardly changes, which is no influence.
-    if not _has_ridges(fit):
+    # A slide along a ridge is no influence, but its exact distance would be huge.
+    if not has_ridges(fit):
         rows = np.unique(np.concatenate([*leading, rows]))
     refits = deletion.delete_each(fit, rows)
     cooks[rows] = deletion.exact_cooks(fit, refits)

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bslife
 import bslife.formula.api as bsf
@@ -137,3 +139,28 @@ def test_long_data_go_in_blocks_and_refuse_exact_deletion():
     assert_allclose(influence.likelihood_displacement[123], 2 * fall, rtol=1e-3)
     with pytest.raises(ValueError, match=r"limited to [\d,]+ rows.*exact=False"):
         results.get_influence(exact=True)
+
+
+def test_a_wild_case_is_deleted_though_the_fit_is_no_start(small):
+    small.loc[2, "t"] = 1e30
+    results = bsf.bs("t ~ x", small, status="event").fit()
+    change = results.params - bsf.bs("t ~ x", small.drop(2), status="event").fit().params
+    assert_allclose(results.get_influence(exact=True).d_params.loc[2], change, rtol=1e-6)
+
+
+def test_a_lone_failure_is_found_in_long_data():
+    rng = np.random.default_rng(0)
+    exog = np.column_stack([np.ones(6000), np.arange(6000) < 3])
+    status = np.r_[1, 0, 0, np.ones(5997)]
+    results = bslife.WeibullModel(rng.weibull(2, 6000), exog, status=status).fit()
+    with pytest.warns(NoFiniteEstimateWarning):
+        assert list(results.get_influence().indispensable) == [0]
+
+
+def test_cooks_distance_is_statsmodels(veteran):
+    found = bsf.exponential("time ~ karno", veteran).fit().get_influence().cooks_distance
+    family = sm.families.Gamma(sm.families.links.Log())
+    glm = sm.GLM.from_formula("time ~ karno", veteran, family=family).fit(scale=1.0, tol=1e-12)
+    scores, information = glm.model.score_obs(glm.params, 1.0), -glm.model.hessian(glm.params, 1.0)
+    distance = (scores * np.linalg.solve(information, scores.T).T).sum(axis=1) / 2
+    assert_allclose(found, [distance, stats.f.sf(distance, 2, glm.df_resid)], rtol=1e-4)

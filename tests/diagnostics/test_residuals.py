@@ -100,3 +100,10 @@ def test_residuals_stay_finite_far_in_both_tails():
 def test_an_unknown_kind_lists_the_choices(small):
     with pytest.raises(ValueError, match="cox_snell"):
         bsf.bs("t ~ x", small).fit().get_residuals("pearson")
+
+
+def test_draws_are_independent_of_data_simulated_with_the_same_seed():
+    times = stats.expon.ppf(np.random.default_rng(0).random(1000))
+    data = pd.DataFrame({"t": np.minimum(times, 0.5), "event": times < 0.5})
+    drawn = bsf.exponential("t ~ 1", data, status="event").fit().get_residuals(rng=0)
+    assert stats.kstest(drawn, "norm").pvalue > 0.001

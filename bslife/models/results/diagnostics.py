@@ -21,7 +21,7 @@ from bslife.models.results.influence import InfluenceMethods
 from bslife.models.results.residuals import ResidualMethods
 from bslife.models.trouble import warn
 
-_MOST_SIMULATED_UNITS = 10_000
+_FEWEST_SIMULATED_UNITS, _MOST_SIMULATED_UNITS = 500, 10_000
 _FEWEST_REPORT_REPLICATES = 49
 _LOW_WEIGHT = 0.5
 
@@ -33,7 +33,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         """Return an envelope of at most a few thousand units, or the reason that there is none."""
         fit, codes, rng = self._fit, self._strata(strata), np.random.default_rng(rng)
         CensoringPlan(fit.likelihood.lifetimes, censoring, codes)  # a wrong plan is an error
-        most = _MOST_SIMULATED_UNITS // refit_cost(fit)
+        most = max(_MOST_SIMULATED_UNITS // refit_cost(fit), _FEWEST_SIMULATED_UNITS)
         try:
             part, plan, rows = envelope.random_part(fit, codes, censoring, most, rng)
             envelope.refuse_too_many_replicates(part, nrep)
@@ -62,8 +62,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         alpha : float
             The level at which a coefficient counts as significant.
         nrep : int
-            The number of simulated samples. Above 10,000 units (1,000 for a robust fit) the
-            distribution is checked on that many random ones; every case is still screened.
+            The number of simulated samples. Above 10,000 units (1,000 for a robust fit, 500 for
+            LEIL2 and MOLE) the distribution is checked on that many random ones; every case is
+            still screened.
         rng, censoring, strata
             As in :meth:`bootstrap`.
 
