@@ -9,7 +9,7 @@ from bslife.estimation import newton, starts
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import identify
 from bslife.estimation.likelihood import Likelihood
-from bslife.estimation.newton import MAXITER, Solution
+from bslife.estimation.newton import MAXITER, Objective, Solution
 from bslife.estimation.ridges import climbing, searching
 from bslife.families.derivatives import Array
 from bslife.families.flexible import FlexibleFamily
@@ -18,6 +18,7 @@ from bslife.families.flexible import FlexibleFamily
 WARM_START_ROWS = 16_000
 _SUBSAMPLE_FRACTION = 16
 _ROWS_PER_PARAMETER = 40
+_MOST_SCATTERINGS = 4
 
 
 class Estimator(ABC):
@@ -108,21 +109,42 @@ class MaximumLikelihood(Estimator):
         tolerance = min(1e-17 * likelihood.nrows**2, 1e-5)
         return newton.maximize(likelihood.evaluate, start, steps, maxiter, tolerance)
 
+    @np.errstate(all="ignore")
+    def search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
+        """Find the highest maximum of one sample; return a batch of one."""
+        if isinstance(likelihood.regression.family, FlexibleFamily):
+            return searching.search(likelihood, coordinates, maxiter)
+        return super().search(likelihood, coordinates, maxiter)
+
     def _search(self, likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
         regression = likelihood.regression
-        if isinstance(regression.family, FlexibleFamily):
-            return searching.search(likelihood, coordinates, maxiter)
         start = starts.censoring_start(likelihood)
         solution = self.solve(likelihood, coordinates, start[None], maxiter)
         log_shapes = regression.linear(solution.theta)[1:]
         doubtful = not regression.link.is_log or not solution.stationary[0]
-        if doubtful or np.any(regression.family.may_have_several_maxima(log_shapes)):
-            scattered = starts.scattered_starts(
-                likelihood, coordinates, starts.default_start(likelihood)
-            )
+        if not (doubtful or np.any(regression.family.may_have_several_maxima(log_shapes))):
+            return solution
+        start = starts.default_start(likelihood)
+        for _ in range(_MOST_SCATTERINGS):
+            scattered = starts.scattered_starts(likelihood, coordinates, start)
             others = self.solve(likelihood, coordinates, scattered, maxiter)
             best = others.select([others.value.argmax()])
             margin = -1e-8 if best.stationary[0] > solution.stationary[0] else 1e-8
-            if best.value[0] > solution.value[0] + margin:
-                return best
+            improved = best.value[0] > solution.value[0] + margin
+            solution = best if improved else solution
+            # Where there are several maxima, a higher one is most likely near the best so far.
+            rivals = others.stationary & (others.value < solution.value[0] - 1e-6)
+            if not (improved or rivals.any()) or np.array_equal(start, solution.theta[0]):
+                break
+            start = solution.theta[0]
         return solution
+
+
+def maximize_near(
+    likelihood: Likelihood, coordinates: Coordinates, objective: Objective, start: Array
+) -> Solution:
+    """Maximize a batch of objectives that are the likelihood under a penalty, ridges or not."""
+    if isinstance(likelihood.regression.family, FlexibleFamily):
+        return climbing.climb(likelihood, coordinates, start, MAXITER, objective=objective)
+    steps = starts.longest_steps(likelihood, coordinates, start[0])
+    return newton.maximize(objective, start, steps)

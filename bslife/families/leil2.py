@@ -60,7 +60,14 @@ class LEIL2(FlexibleFamily):
         return (0.0, 0.0, np.log(0.8 * sd))
 
     def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
-        alpha_and_gamma = [(1.0, 30.0), (30.0, 5.0), (0.15, 8.0), (0.5, 0.3), (6.0, 0.4)]
+        alpha_and_gamma = [
+            (1.0, 30.0),
+            (30.0, 5.0),
+            (0.2, 5.0),
+            (0.03, 50.0),
+            (0.5, 0.3),
+            (6.0, 0.4),
+        ]
         return [tuple(np.log([alpha, gamma, gamma * sd])) for alpha, gamma in alpha_and_gamma]
 
     def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
@@ -81,7 +88,7 @@ class LEIL2(FlexibleFamily):
             limit = "a distribution whose survival curve levels off, as if some units never fail"
         elif alpha < 1e-2:
             limit = "a distribution with a threshold, before which nothing fails"
-        elif alpha > 1e3:
+        elif alpha > 50:
             limit = "a Weibull-like limit"
         elif gamma > 1e2:
             limit = "Burr's type XII distribution, which is log-logistic if alpha is 1"

@@ -12,6 +12,7 @@ from bslife.families.location_scale import Exponential
 from bslife.families.softplus import log_expm1_exp, log_expm1_exp_value, log_softplus_value
 
 _LOGISTIC_SD = np.pi / np.sqrt(3)
+_COLLAPSED_SPREAD = 1e-8
 
 
 class MOLE(FlexibleFamily):
@@ -61,6 +62,8 @@ class MOLE(FlexibleFamily):
         return True
 
     def ridge_advice(self, log_shapes: LogShapes) -> str:
+        if self.spread(log_shapes) < _COLLAPSED_SPREAD:
+            return super().ridge_advice(log_shapes)
         if self.median(log_shapes) < -3:
             return "MOLE tends to the log-logistic distribution: use loglogistic, which is simpler."
         return (

@@ -9,7 +9,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.fit import Fit
-from bslife.estimation.ridges.edges import has_edge
+from bslife.estimation.ridges.edges import has_edge, has_spike
 from bslife.families.flexible import FlexibleFamily
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -39,6 +39,18 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
             "No valid starting values were found: some row has no positive life or no finite "
             "likelihood. Pass start_params, or use the log link.",
             False,
+        )
+    if (
+        isinstance(fit.likelihood.regression.family, FlexibleFamily)
+        and not cut_short
+        and has_spike(fit.likelihood, fit.theta)
+    ):
+        return (
+            "The likelihood has no finite maximum: it grows without bound as the density forms a "
+            "spike on a few failures, or on tied ones, so no estimate or error can be trusted. "
+            "Give rounded times as intervals with upper=, hold shapes with fixed=, or use a "
+            "simpler family.",
+            True,
         )
     if len(diverging) and not cut_short:
         what = (
@@ -82,9 +94,9 @@ def _advice(fit: Fit) -> str:
         sentences.append("Some coefficient diverges at any shape. " + empty_group)
     elif fit.estimator.is_likelihood and has_edge(fit.likelihood, fit.theta):
         sentences.append(
-            "The fit rests on the few earliest failures, so the errors that are shown are rough "
-            "and may be too small."
+            "The fit rests on a few failures, so the errors that are shown are rough and may be "
+            "too small."
         )
     elif fit.solution.stationary:
-        sentences.append("Estimates and predictions that have a standard error have settled.")
+        sentences.append("Slopes and predictions that show a standard error can be used.")
     return " ".join(sentences)

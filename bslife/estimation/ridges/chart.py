@@ -1,7 +1,7 @@
 """Coordinates in which a likelihood's ridges are nearly straight.
 
 Along a ridge the fitted distribution hardly changes, while its parameters follow a curve that
-Newton's method can only creep along. So the location is replaced by a central quantile, and a
+Newton's method can only creep along. So the location is replaced by a low quantile, and a
 scale parameter by the distance between two quantiles: both settle on any ridge.
 """
 
@@ -13,8 +13,9 @@ from bslife.estimation.regression import Predictor, Regression
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
 from bslife.families.flexible import FlexibleFamily
 
-_PROBE_ROWS = 128
-_QUARTILES = np.array([0.25, 0.5, 0.75])
+_PROBE_ROWS = 1024
+# The earliest failure, where a ridge may form an edge, and the failures' upper quartile.
+_ANCHORS = np.array([0.0, 0.75])
 _FURTHEST_LEVEL = 30.0
 _CLOSEST_LEVELS = 0.05
 
@@ -80,7 +81,7 @@ class Atlas:
         self.probe = likelihood.take(rows)
 
     def levels(self, theta: Array, replicates: Array) -> Array:
-        """Return the ``(3, replicates, 1)`` quartiles of the failures' standardised residuals.
+        """Return ``(2, replicates, 1)`` standardised residuals, of an early and a late failure.
 
         Quantiles at fixed probabilities could lie where there are no data, and run away there.
         """
@@ -88,10 +89,10 @@ class Atlas:
         location, log_shapes = probe.regression.locate(theta)
         z = self.family.standardize(probe.lifetimes.typical - location, log_shapes)[0].value
         seen = np.broadcast_to(probe.lifetimes.failed, z.shape)
-        ranks = (seen.sum(axis=1, keepdims=True) * _QUARTILES).astype(int)
-        quartiles = np.take_along_axis(np.sort(np.where(seen, z, np.inf), axis=1), ranks, axis=1)
-        levels = np.clip(quartiles, -_FURTHEST_LEVEL, _FURTHEST_LEVEL).T[:, :, None]
-        levels[0] = np.minimum(levels[0], levels[2] - _CLOSEST_LEVELS)
+        ranks = (seen.sum(axis=1, keepdims=True) * _ANCHORS).astype(int)
+        anchors = np.take_along_axis(np.sort(np.where(seen, z, np.inf), axis=1), ranks, axis=1)
+        levels = np.clip(anchors, -_FURTHEST_LEVEL, _FURTHEST_LEVEL).T[:, :, None]
+        levels[0] = np.minimum(levels[0], levels[1] - _CLOSEST_LEVELS)
         return levels
 
 
@@ -118,11 +119,11 @@ class Chart:
         self.functions = [self._function(shear, theta, 2) for shear in self.shears]
 
     def _function(self, shear: Shear, theta: Array, order: int) -> Derivatives:
-        """Return the central quantile, or the log distance between the outer two."""
+        """Return the early quantile, or the log distance from it to the late one."""
         family, log_shapes = self.atlas.family, shear.log_shapes(theta)
         if shear is self.atlas.centring:
-            return family.quantile(self.levels[1], log_shapes, order)
-        width = family.quantile(self.levels[::2], log_shapes, order).map(_difference)
+            return family.quantile(self.levels[0], log_shapes, order)
+        width = family.quantile(self.levels, log_shapes, order).map(_difference)
         log_width = width.chain(np.log(width.value), 1 / width.value, -1 / width.value**2)
         return log_width.scaled(~self.held[:, shear.target].any(axis=1, keepdims=True))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
 from bslife.estimation.likelihood import Likelihood
-from bslife.estimation.newton import Solution
+from bslife.estimation.newton import Objective, Solution
 from bslife.estimation.regression import Regression
 from bslife.estimation.ridges import edges
 from bslife.estimation.ridges.chart import Atlas, Chart
@@ -34,6 +34,7 @@ def climb(
     maxiter: int,
     held: Array | None = None,
     tolerance: float = _TOLERANCE,
+    objective: Objective | None = None,
 ) -> Solution:
     """Climb from each of a batch of starts.
 
@@ -49,6 +50,8 @@ def climb(
         The shapes that each member keeps at their starting values.
     tolerance : float
         The Newton decrement at which to stop.
+    objective : callable, optional
+        What to climb in place of the likelihood, such as the likelihood under a penalty.
     """
     regression, count = likelihood.regression, len(start)
     atlas, limits = Atlas(likelihood, flexible_family(regression)), theta_limits(regression)
@@ -56,7 +59,8 @@ def climb(
     inwards = np.clip(start, *limits) - start
     if maxiter and inwards.any():
         start = Chart(atlas, start, np.arange(count), held).move(inwards)
-    state = _evaluate(likelihood, np.array(start, dtype=float), None)
+    evaluate = objective or likelihood.evaluate
+    state = _evaluate(evaluate, np.array(start, dtype=float), None)
     stationary, iterations = np.zeros(count, bool), np.zeros(count, int)
     radius, previous = np.ones(count), np.full(count, np.inf)
     active = np.flatnonzero(np.isfinite(state.value))
@@ -77,7 +81,7 @@ def climb(
             break
         slope = current.gradient + 0.5 * (current.hessian @ step[:, :, None])[:, :, 0]
         expected, active = (slope * step).sum(axis=1)[going], active[going]
-        trial = _evaluate(likelihood, chart.move(step)[going], active)
+        trial = _evaluate(evaluate, chart.move(step)[going], active)
         # Rounding in the sum is not a loss.
         gain = trial.value - value[going] + (noise := 1e-12 * (np.abs(value[going]) + 100.0))
         for target, source in zip(state, trial, strict=True):
@@ -87,8 +91,8 @@ def climb(
     return Solution(state.theta, state.value, -state.hessian, stationary, iterations)
 
 
-def _evaluate(likelihood: Likelihood, theta: Array, replicates: Array | None) -> _Point:
-    value, gradient, hessian = likelihood.evaluate(theta, replicates)
+def _evaluate(objective: Objective, theta: Array, replicates: Array | None) -> _Point:
+    value, gradient, hessian = objective(theta, replicates)
     value = np.where(np.isfinite(value + hessian.sum(axis=(1, 2))), value, -np.inf)
     return _Point(theta, value, gradient, hessian)
 

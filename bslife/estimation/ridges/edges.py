@@ -1,11 +1,15 @@
-"""Ridges on which the density grows a sharp edge that rests on a few failures."""
+"""Ridges on which the density grows a sharp edge, or a spike, that rests on a few failures."""
 
 import numpy as np
 
 from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
+from bslife.families.flexible import FlexibleFamily
 
 _EXCESS_CURVATURE = 5.0
+_COLLAPSED_SPREAD = 1e-8
+# Log densities, above the lower quartile of those of all failures.
+_ON_PEAK, _TALL_PEAK, _COLLAPSED_PEAK = np.log([20.0, 50.0, 1e5])
 
 
 @np.errstate(all="ignore")
@@ -32,3 +36,33 @@ def softened(likelihood: Likelihood, theta: Array, information: Array) -> Array:
     following = np.linalg.pinv(information[:, own, own], hermitian=True) @ information[:, own]
     change = location.cross_total(squares, location) - information[:, own, own]
     return information + following.mT @ change @ following
+
+
+@np.errstate(all="ignore")
+def has_spike(likelihood: Likelihood, theta: Array) -> bool:
+    """Tell whether the density has a narrow peak on a few failures, or on tied ones.
+
+    A regression passes exactly through as many failures as it has coefficients, so a family
+    that can put a peak there has an unbounded likelihood. Such fits describe nothing.
+    """
+    regression, counts = likelihood.regression, likelihood.counts
+    seen = likelihood.lifetimes.exact & (counts > 0)
+    if not seen.any() or regression.size == regression.predictors[0].size:  # no shape can grow
+        return False
+    location, log_shapes = regression.locate(theta)
+    density = regression.family.log_density(likelihood.lifetimes.lower - location, log_shapes)
+    heights = (density.value + np.log(regression.family.spread(log_shapes)))[seen]
+    heights -= np.quantile(heights, 0.25, weights=counts[seen], method="inverted_cdf")
+    on_peak = counts[seen][heights > _ON_PEAK].sum()
+    few = 0 < on_peak <= 2 * regression.predictors[0].size + 1 and heights.max() > _TALL_PEAK
+    return bool(few or heights.max() > _COLLAPSED_PEAK)
+
+
+@np.errstate(all="ignore")
+def is_unbounded(likelihood: Likelihood, theta: Array) -> bool:
+    """Tell whether a diverging fit owes its likelihood to a density that collapses on failures."""
+    family, log_shapes = likelihood.regression.family, likelihood.regression.locate(theta)[1]
+    collapsed = (family.spread(log_shapes) < _COLLAPSED_SPREAD) & likelihood.lifetimes.exact
+    return bool(collapsed.any()) or (
+        isinstance(family, FlexibleFamily) and has_spike(likelihood, theta)
+    )

@@ -9,24 +9,49 @@ from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import Solution
 from bslife.estimation.ridges.climbing import climb
+from bslife.estimation.ridges.edges import has_spike
 from bslife.estimation.ridges.limits import flexible_family
 from bslife.families.derivatives import Array, LogShapes
 
 _ROUGH_TOLERANCE = 1e-4
+_ROUGH_MAXITER = 40
+_MOST_ROUGH_ROWS = 5_000
+_FINALISTS = 2  # from the special cases, and as many from the other starts
+_SAME_VALUE = 1e-3
 
 
 def search(likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
-    """Climb from the family's trial shapes and its special cases; return the best end point."""
-    start, held = _starts(likelihood)
-    rough = climb(likelihood, coordinates, start, maxiter, held, _ROUGH_TOLERANCE)
-    is_special = held.any(axis=1)
-    best = [
-        np.flatnonzero(group)[rough.value[group].argmax()]
-        for group in (is_special, ~is_special)
-        if group.any()
-    ]
-    final = climb(likelihood, coordinates, rough.theta[best], maxiter)
-    return final.select([final.value.argmax()])
+    """Climb from the family's trial shapes and from its special cases; return the best end.
+
+    The best special case is set free and climbs on, so the result is no worse than any of them.
+    A spike on a few failures is returned only if nothing else meets that promise.
+    """
+    sample = likelihood
+    if likelihood.nrows > 2 * _MOST_ROUGH_ROWS:
+        sample = likelihood.take(starts.spread_subsample(likelihood.nrows, _MOST_ROUGH_ROWS))
+    start, held = _starts(sample)
+    rough = climb(sample, coordinates, start, min(maxiter, _ROUGH_MAXITER), held, _ROUGH_TOLERANCE)
+    values = np.where(_spiked(likelihood, rough), -np.inf, likelihood.value(rough.theta))
+    is_special = np.asarray(held.any(axis=1))
+    finalists = [*_leaders(values, is_special), *_leaders(values, ~is_special)]
+    final = climb(likelihood, coordinates, rough.theta[finalists or [0]], maxiter)
+    sound = ~_spiked(likelihood, final) & (
+        final.value > values[is_special].max(initial=-np.inf) - 1e-6
+    )
+    # Among ends of the same height, prefer one that is finished.
+    merit = final.value + 1e-8 * final.stationary
+    return final.select([np.where(sound | ~sound.any(), merit, -np.inf).argmax()])
+
+
+def _spiked(likelihood: Likelihood, solution: Solution) -> Array:
+    return np.array([has_spike(likelihood, theta) for theta in solution.theta])
+
+
+def _leaders(values: Array, group: Array) -> Array:
+    """Return the members of a group with the highest few distinct values."""
+    members = np.flatnonzero(group & np.isfinite(values))
+    members = members[np.argsort(-values[members])]
+    return members[np.diff(values[members], prepend=np.inf) < -_SAME_VALUE][:_FINALISTS]
 
 
 def _starts(likelihood: Likelihood) -> tuple[Array, Array]:
