@@ -1,6 +1,7 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
 from bslife import datasets, graphics, simulation
+from bslife.formula.comparison import compare_families
 from bslife.models.bayesian.cox import CoxGammaProcessModel
 from bslife.models.bayesian.gamma_rates import GammaRatesModel
 from bslife.models.bayesian.results import BayesResults
@@ -16,6 +17,7 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
+from bslife.models.comparison import compare
 from bslife.models.comparison_plots import plot_comparison, plot_comparison_quantiles
 from bslife.models.inputs.transforms import Surv, arrhenius, eyring, inverse_power
 from bslife.models.lifetime import LifetimeModel
@@ -44,6 +46,8 @@ __all__ = [
     "Surv",
     "WeibullModel",
     "arrhenius",
+    "compare",
+    "compare_families",
     "datasets",
     "eyring",
     "graphics",

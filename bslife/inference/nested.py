@@ -7,6 +7,7 @@ from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.identification import identify
+from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.regression import Predictor, Regression
 from bslife.estimation.starts import least_squares
@@ -36,17 +37,23 @@ def null_fit(reported: Likelihood, fixed: Array) -> Fit:
     )
 
 
-def same_lifetimes(first: Likelihood, second: Likelihood) -> bool:
-    """Tell whether two likelihoods describe the same rows, censoring and counts."""
+def same_times(first: Lifetimes, second: Lifetimes) -> bool:
+    """Tell whether two samples have the same times, censoring and entry, row by row."""
 
-    def parts(likelihood: Likelihood) -> list[Array]:
-        lifetimes = likelihood.lifetimes
+    def parts(lifetimes: Lifetimes) -> list[Array]:
         entry = np.full(lifetimes.nrows, -np.inf) if lifetimes.entry is None else lifetimes.entry
-        return [lifetimes.lower, lifetimes.upper, entry, likelihood.counts]
+        return [lifetimes.lower, lifetimes.upper, entry]
 
     pairs = zip(parts(first), parts(second), strict=True)
     return first.nrows == second.nrows and all(
         np.allclose(a, b, rtol=1e-12, atol=1e-12) for a, b in pairs
+    )
+
+
+def same_lifetimes(first: Likelihood, second: Likelihood) -> bool:
+    """Tell whether two likelihoods describe the same rows, censoring and counts."""
+    return same_times(first.lifetimes, second.lifetimes) and np.allclose(
+        first.counts, second.counts, rtol=1e-12, atol=1e-12
     )
 
 
