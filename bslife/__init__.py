@@ -1,6 +1,6 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
-from bslife import datasets, graphics, simulation
+from bslife import datasets, distributions, graphics, simulation
 from bslife.formula.comparison import compare_families
 from bslife.models.bayesian.cox import CoxGammaProcessModel
 from bslife.models.bayesian.gamma_rates import GammaRatesModel
@@ -49,6 +49,7 @@ __all__ = [
     "compare",
     "compare_families",
     "datasets",
+    "distributions",
     "eyring",
     "graphics",
     "inverse_power",
