@@ -75,8 +75,10 @@ def test_a_diverging_parameter_does_not_spoil_other_tests(small):
 
 @every_family_and_link
 def test_score_and_likelihood_ratio_tests(case):
-    data, held = case.sample("mixed", n=300), {"g": 0.8 * case.coefficients[2]}
-    full, restricted = case.model(data).fit(), case.model(data, fixed=held).fit()
+    data = case.sample("mixed", n=300)
+    full = case.model(data).fit()
+    # Much further from the estimate, the observed information need not be positive.
+    restricted = case.model(data, fixed={"g": full.params["g"] + 2 * full.bse["g"]}).fit()
     score, hessian = full.model.score(restricted.params), full.model.hessian(restricted.params)
     for test, expected in [
         (full.compare_score_test, score @ np.linalg.solve(-hessian, score)),
