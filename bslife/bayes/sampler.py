@@ -98,7 +98,9 @@ def _run(
                 points[:, kept] = np.hstack([state.points[:, None], fresh[:, steps]])[each, held]
                 values[:, kept] = np.hstack([state.values[:, None], heights[:, steps]])[each, held]
                 state = Population(points[:, kept.stop - 1], values[:, kept.stop - 1])
-                state = _local_step(log_density, state, population.points, rng)
+                state = warmup.local_step(
+                    log_density, lambda p: p.values, state, population.points, rng
+                )
             bar.update(count)
     return points[:, _BURN_IN:], values[:, _BURN_IN:]
 
@@ -113,12 +115,3 @@ def _scan(own: Array, weights: Array, rng: np.random.Generator) -> Array:
             if bid > current:
                 current, held[chain, step] = weight, step + 1
     return np.maximum.accumulate(held, axis=1)
-
-
-def _local_step(
-    log_density: LogDensity, state: Population, members: Array, rng: np.random.Generator
-) -> Population:
-    count = len(state.values)
-    points = state.points + warmup.local_steps(members, count, rng)
-    near = Population(points, log_density(points))
-    return state.moved(near.values - state.values > -rng.exponential(size=count), near)

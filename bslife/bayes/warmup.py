@@ -56,11 +56,31 @@ def effective_share(log_weights: Array) -> Array:
     return weights.mean(axis=0) ** 2 / (weights**2).mean(axis=0)
 
 
-def local_steps(points: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return symmetric random-walk steps: differences of members, at assorted scales."""
-    first, second = rng.integers(len(points), size=(2, count))
-    scales = 2.38 / np.sqrt(2 * points.shape[1]) * np.exp(rng.uniform(-2.0, 0.3, (count, 1)))
-    return scales * (points[first] - points[second])
+def local_step(
+    log_density: LogDensity,
+    target: Callable[[Population], Array],
+    state: Population,
+    members: Array,
+    rng: np.random.Generator,
+) -> Population:
+    """Give each point one Metropolis step that preserves `target`, scaled by the `members`.
+
+    Half move by a difference of two members, which follows a ridge. The others stretch one
+    coordinate from a member's, which crosses a long tail in a few steps.
+    """
+    count, size = state.points.shape
+    first, second = members[rng.integers(len(members), size=(2, count))]
+    scales = 2.38 / np.sqrt(2 * size) * np.exp(rng.uniform(-2.0, 0.3, (count, 1)))
+    log_stretch = np.eye(size)[rng.integers(size, size=count)] * rng.standard_normal((count, 1))
+    stretches = rng.random(count) < 0.5
+    points = state.points + np.where(
+        stretches[:, None],
+        np.expm1(log_stretch) * (state.points - first),
+        scales * (first - second),
+    )
+    near = Population(points, log_density(points))
+    log_ratio = target(near) - target(state) + stretches * log_stretch.sum(axis=1)
+    return state.moved(log_ratio > -rng.exponential(size=count), near)
 
 
 def warm_up(log_density: LogDensity, modes: Sequence[Mode], rng: np.random.Generator) -> Tuning:
@@ -155,11 +175,7 @@ def _move(
     fresh = Population(points, log_density(points))
     own, offered = (target(p) - proposal.log_density(p.points) for p in (population, fresh))
     population = population.moved(offered - own > -rng.exponential(size=count), fresh)
-
-    points = population.points + local_steps(population.points, count, rng)
-    near = Population(points, log_density(points))
-    accepted = target(near) - target(population) > -rng.exponential(size=count)
-    population = population.moved(accepted, near)
+    population = local_step(log_density, target, population, population.points, rng)
     own = target(population) - proposal.log_density(population.points)
     return Tuning(population, proposal, _steps_per_draw(own, offered))
 
