@@ -65,22 +65,39 @@ class GammaRates(Target):
             self._firsts = np.flatnonzero(np.diff(self.groups[self._order], prepend=-1))
             self._failures = np.bincount(self.groups, self.counts * self.failed).astype(float)
             self._leaders = self.predictor.take(self._order[self._firsts])
+            self._sizes = np.diff(self._firsts, append=len(self.groups))
+            self._longest = np.maximum.reduceat(self.log_times[self._order], self._firsts)
         nodes = 1 if self.parameters.frailty_var == 0 else 10 if self.groups is None else 30
-        self.cost = len(self.counts) + len(self._failures) * nodes * (
-            12 if self.parameters.weibull else 1
-        )
+        self._integral_cost = nodes * (12 if self.parameters.weibull else 1)
+        self.cost = len(self.counts) + len(self._failures) * self._integral_cost
+
+    @property
+    def predictive_cost(self) -> float:
+        """Every row takes an integral of its own, even within a group."""
+        return len(self.counts) * (1 + self._integral_cost)
+
+    def _log_totals(self, shape: Any, groups: Any) -> Array:
+        """Return the log of the sum of ``time^shape`` in some of the groups."""
+        if self.groups is None:
+            return shape * self.log_times[groups]
+        if self.parameters.weibull:
+            return self._log_power_sums(shape, groups)
+        return self._log_exposures[:, groups]
 
     @cached_property
-    def _longest(self) -> Array:
-        return np.maximum.reduceat(self.log_times[self._order], self._firsts)
+    def _log_exposures(self) -> Array:
+        return self._log_power_sums(np.ones((1, 1)), slice(None))
 
-    def _log_totals(self, shape: Any) -> Array:
-        """Return the log of each group's sum of ``time^shape``."""
-        if self.groups is None:
-            return shape * self.log_times
-        relative = self.counts * np.exp(shape * (self.log_times - self._longest[self.groups]))
-        sums = np.add.reduceat(relative[..., self._order], self._firsts, axis=-1)
-        return np.log(sums) + shape * self._longest
+    def _log_power_sums(self, shape: Array, groups: Any) -> Array:
+        sizes, longest = self._sizes[groups], self._longest[groups]
+        firsts = np.cumsum(sizes) - sizes
+        rows = self._order[(self._firsts[groups] - firsts).repeat(sizes) + np.arange(sizes.sum())]
+        counts, relative = self.counts[rows], self.log_times[rows] - longest.repeat(sizes)
+
+        def sums(batch: Array) -> Array:
+            return np.add.reduceat(counts * np.exp(batch * relative), firsts, axis=1)
+
+        return np.log(in_batches(sums, shape, len(rows))) + shape * longest
 
     def _integrals(
         self, log_params: Array, eta: Array, failures: Array, log_totals: Array
@@ -109,7 +126,9 @@ class GammaRates(Target):
         coefficients, shape = self._pieces(log_params)
         eta = self._leaders.values(coefficients)
         factors = self.counts * self._log_factors(shape, eta[:, self.groups], slice(None))
-        integrals = self._integrals(log_params, eta, self._failures, self._log_totals(shape))
+        integrals = self._integrals(
+            log_params, eta, self._failures, self._log_totals(shape, slice(None))
+        )
         sums = np.add.reduceat(factors[:, self._order], self._firsts, axis=1)
         return sums + integrals.log_values().reshape(eta.shape)
 
@@ -125,7 +144,7 @@ class GammaRates(Target):
             integrals = self._integrals(log_params, eta, self._failures[rows], own)
             return factors + integrals.log_values().reshape(eta.shape)
         present, groups = np.unique(self.groups[rows], return_inverse=True)
-        failures, totals = self._failures[present], self._log_totals(shape)[..., present]
+        failures, totals = self._failures[present], self._log_totals(shape, present)
         group_eta = self._leaders.take(present).values(coefficients)
         whole = self._integrals(log_params, group_eta, failures, totals).log_values()
         rest = totals[..., groups] + log1mexp(np.minimum(own - totals[..., groups], 0.0))
@@ -135,21 +154,17 @@ class GammaRates(Target):
 
     def log_predictive(self, log_params: Array, rows: slice) -> Array:
         """Return each row's log density, given the rest of its group."""
-        cells = len(self.counts[rows if self.groups is None else slice(None)])
+        cells = len(self.counts[rows])
         return in_batches(lambda batch: self._predictive(batch, rows), log_params, cells)
 
     @np.errstate(all="ignore")
     def latent(self, log_params: Array, rng: np.random.Generator) -> Array:
         """Return each group's rate (mean, sd, 2.5%, 97.5%) and frailty (mean, sd) in a row."""
-        coefficients, _ = self._pieces(log_params)
+        coefficients, shape = self._pieces(log_params)
         tables = []
         for groups in blocks(len(self._failures), len(log_params), _LATENT_CELLS):
             eta = self._leaders.take(groups).values(coefficients)
-
-            def log_totals(batch: Array, groups: slice = groups) -> Array:
-                return self._log_totals(self._pieces(batch)[1] + 0 * batch[:, :1])[:, groups]
-
-            totals = in_batches(log_totals, log_params, len(self.counts))
+            totals = self._log_totals(shape, groups)
             integrals = self._integrals(log_params, eta, self._failures[groups], totals)
             frailties, log_rates = (part.reshape(eta.shape) for part in integrals.draw(rng))
             rates = np.exp(log_rates - eta)

@@ -20,7 +20,8 @@ _NEGLIGIBLE_MODE = 15.0  # a drop in log density
 def least_work(target: Target, total_draws: int) -> float:
     """Return the work that even an easy posterior takes."""
     size = int(np.isnan(target.held).sum())
-    return target.cost * (3 * total_draws + 3 * warmup.population_size(size) + 8 * size**2)
+    evaluations = 2 * total_draws + 3 * warmup.population_size(size) + 8 * size**2
+    return target.cost * evaluations + target.predictive_cost * total_draws
 
 
 class Posterior:

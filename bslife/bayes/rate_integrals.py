@@ -162,8 +162,10 @@ class RateIntegrals(NamedTuple):
 
     def _rules(self) -> Iterator[tuple[Array, Array, Array, Array, Any]]:
         """Yield cells, the origin and scale of their nodes, and the nodes and log weights."""
-        tiers = np.searchsorted(_SD_LIMITS, self.sd)
-        shared = self.power > (1.0 if self.shape is None else self.shape) * 1.5
+        shape = 1.0 if self.shape is None else self.shape
+        # A steep baseline skews the integrand, as a wider frailty would.
+        tiers = np.searchsorted(_SD_LIMITS, self.sd * np.sqrt(np.clip(shape, 1.0, 6.0)))
+        shared = self.power > 1.5 * shape
         tiers[shared & (self.sd > 0)] = len(_SD_LIMITS)
         for tier in np.flatnonzero(np.bincount(tiers)[1:]) + 1:
             cells = np.flatnonzero(tiers == tier)

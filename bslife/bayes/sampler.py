@@ -5,7 +5,8 @@ batch, and only the comparisons are sequential. Random-walk steps in between fre
 from places that the proposal visits too seldom. Nothing adapts while draws are kept.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ def sample(
     evaluations in one run.
     """
     most = int(np.clip(affordable / (draws * chains), 1, _MOST_THINNING))
-    tuning, least = warmup.warm_up(log_density, modes, rng), 1
+    with _counted(log_density) as counted:
+        tuning, least = warmup.warm_up(counted, modes, rng), 1
     for run in range(1, _MOST_RUNS + 1):
         thinning = min(most, max(least, int(np.ceil(tuning.steps))))
         points, values = _run(log_density, tuning, draws, chains, thinning, rng)
@@ -58,9 +60,22 @@ def sample(
         pooled = Population(*map(np.concatenate, zip(visited, tuning.population, strict=True)))
         count = min(len(pooled.values), 2 * len(tuning.population.values))
         kept = rng.choice(len(pooled.values), count, replace=False)
-        tuning = warmup.refine(log_density, pooled.take(np.sort(kept)), rng, hard=True)
+        with _counted(log_density) as counted:
+            tuning = warmup.refine(counted, pooled.take(np.sort(kept)), rng, hard=True)
         least = 2 * thinning
     return Chains(points, thinning)
+
+
+@contextmanager
+def _counted(log_density: LogDensity) -> Iterator[LogDensity]:
+    """Show the evaluations of a long warm-up, whose total is not known beforehand."""
+    with progress_bar(0, "Warming up") as bar:
+
+        def counted(points: Array) -> Array:
+            bar.update(len(points))
+            return log_density(points)
+
+        yield counted
 
 
 def _mixed_well(points: Array) -> bool:

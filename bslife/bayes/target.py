@@ -42,6 +42,11 @@ class Target(ABC):
     #: The work of one evaluation, in rows of an ordinary likelihood.
     cost: float
 
+    @property
+    def predictive_cost(self) -> float:
+        """The work of :meth:`log_predictive` for every row at one point."""
+        return self.cost
+
     @abstractmethod
     def loglike(self, log_params: Array) -> Array:
         """Return the log-likelihood of each point, up to a constant."""

@@ -72,14 +72,14 @@ def local_step(
     first, second = members[rng.integers(len(members), size=(2, count))]
     scales = 2.38 / np.sqrt(2 * size) * np.exp(rng.uniform(-2.0, 0.3, (count, 1)))
     log_stretch = np.eye(size)[rng.integers(size, size=count)] * rng.standard_normal((count, 1))
-    stretches = rng.random(count) < 0.5
+    stretches = rng.random((count, 1)) < 0.5
     points = state.points + np.where(
-        stretches[:, None],
+        stretches,
         np.expm1(log_stretch) * (state.points - first),
         scales * (first - second),
     )
     near = Population(points, log_density(points))
-    log_ratio = target(near) - target(state) + stretches * log_stretch.sum(axis=1)
+    log_ratio = target(near) - target(state) + (stretches * log_stretch).sum(axis=1)
     return state.moved(log_ratio > -rng.exponential(size=count), near)
 
 

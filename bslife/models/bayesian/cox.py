@@ -1,5 +1,6 @@
 """Cox's model for grouped times, with a gamma process as the prior of its baseline."""
 
+from bisect import bisect_left
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ from bslife.bayes import gamma_process
 from bslife.bayes.gamma_process import GammaProcess, StepHazardCurves
 from bslife.bayes.posterior import MOST_PARAMETERS
 from bslife.bayes.prediction import BY_MEDIAN
+from bslife.estimation.coordinates import to_logs
 from bslife.estimation.design import Design
 from bslife.estimation.regression import Predictor
 from bslife.families.derivatives import Array
@@ -23,6 +25,8 @@ from bslife.models.inputs import messages
 from bslife.models.inputs.columns import as_floats
 from bslife.models.predicting import Request
 from bslife.models.trouble import warn
+
+_LARGEST_LOG = 300.0  # of a parameter whose variance can still be represented
 
 
 class BaselineMethods:
@@ -79,6 +83,23 @@ class CoxBayesResults(BayesResults, BaselineMethods):
 
 class CoxResults(MarginalResults, BaselineMethods):
     """:class:`MarginalResults` with the baseline survival."""
+
+    def _terms(self) -> dict[str, slice]:
+        terms, layout = super()._terms(), self.model._layout
+        if layout.formulas is None or layout.constant is None:
+            return terms
+        columns = self.model._columns
+        return {
+            name: slice(bisect_left(columns, part.start), bisect_left(columns, part.stop))
+            for name, part in terms.items()
+        }
+
+    def t_test_pairwise(self, *arguments: Any, **keywords: Any) -> Any:
+        """Refuse: state the comparisons in :meth:`t_test`."""
+        raise NotImplementedError(
+            "This model drops the formula's intercept, so it has no t_test_pairwise(). State the "
+            "comparisons in t_test()."
+        )
 
 
 class CoxGammaProcessModel(MarginalModel):
@@ -249,6 +270,37 @@ class CoxGammaProcessModel(MarginalModel):
                 "time to avoid extrapolating.",
                 UserWarning,
             )
+
+    def _check_estimates(self, log_params: Array) -> None:
+        predictor = self._predictor(self._sample.design.matrix, self._sample.offset)
+        if abs(predictor.values(log_params[: predictor.size]).mean()) > _LARGEST_LOG:
+            warn(
+                "The baseline describes covariates of zero, which are so far from the data that "
+                "its parameters overflow or underflow. Centre the covariates; the coefficients "
+                "and predictions are not affected.",
+                UserWarning,
+            )
+
+    @np.errstate(all="ignore")
+    def simulate(self, params: Any, rng: Any = None) -> Any:
+        """Draw one uncensored time for each row.
+
+        Parameters
+        ----------
+        params : array_like
+            All reported parameters.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Series or ndarray
+            The hazard is constant within an interval, and the last one continues past its cut.
+        """
+        point, sample = to_logs(self._read_valid_params(params), self._is_positive), self._sample
+        curves = self._curves(self._predictor(sample.design.matrix, sample.offset), point[None])
+        drawn = np.random.default_rng(rng).exponential(size=len(sample.endog))
+        return self._by_row(curves.time_at(drawn)[0], self.endog_names)
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         return "Grouped Cox Regression", [

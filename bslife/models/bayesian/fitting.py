@@ -53,6 +53,9 @@ class BayesianModel(CensoredModel):
     def _check_predictions(self, request: Request, predicted: Array) -> None:
         """Warn of ``(rows, at)`` predictions that need a caution."""
 
+    def _check_estimates(self, log_params: Array) -> None:
+        """Warn of a fit whose parameters cannot be reported."""
+
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         """Return the model's name, and its facts for a summary's header."""
         raise NotImplementedError
@@ -107,6 +110,7 @@ class BayesianModel(CensoredModel):
             **Convergence.of(log_params[..., self.fixed_paramsmask])._asdict(),
         }
         results = self._bayes_results(self, log_params, record, ordinates._asdict())
+        self._check_estimates(np.median(log_params, axis=(0, 1)))
         if trouble := results._trouble():
             warn(trouble, ConvergenceWarning)
         return results

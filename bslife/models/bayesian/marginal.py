@@ -1,6 +1,6 @@
 """What the gamma-rates and gamma-process models share: a likelihood known by its values."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bslife.models.inputs import messages
 from bslife.models.predicting import Request
 
 _STEP = 2e-3
+_FAMILY_FIT_KEYWORDS = {"cov_type", "cov_kwds", "estimator", "estimator_kwds", "robust"}
 
 
 class MarginalModel(BayesianModel):
@@ -38,12 +39,26 @@ class MarginalModel(BayesianModel):
     def _target(self) -> Any:
         return self._likelihood(to_logs(self._fixed, self._is_positive))
 
+    @classmethod
+    def _refuse(cls, what: str) -> NoReturn:
+        raise ValueError(
+            f"{cls.__name__} takes exact and right-censored times with a constant shape, and has "
+            f"no {what}. Use a family such as weibull, whose fit_bayes() takes any censoring and "
+            "a dispersion model."
+        )
+
+    @classmethod
+    def _sort_keywords(
+        cls, keywords: dict[str, Any], dispersion: str
+    ) -> tuple[dict[str, Any], Any, dict[str, Any]]:
+        for name in ("upper", "entry", dispersion):
+            if name in keywords:
+                cls._refuse(f"{name}=")
+        return super()._sort_keywords(keywords, dispersion)
+
     def _refuse_delayed_entry(self) -> None:
         if self._layout.counts["late"]:
-            raise ValueError(
-                f"{type(self).__name__} has no delayed entry. Use Surv(time, event), or a family "
-                "such as weibull, whose fit_bayes() takes any censoring."
-            )
+            self._refuse("delayed entry")
 
     @property
     def _counts(self) -> Array:
@@ -105,7 +120,9 @@ class MarginalModel(BayesianModel):
         self,
         start_params: Any = None,
         method: str = "newton",
-        maxiter: int = newton.MAXITER,
+        maxiter: int | None = None,
+        *,
+        warn_convergence: bool = True,
         **options: Any,
     ) -> MarginalResults:
         """Maximize the likelihood, without any prior.
@@ -116,8 +133,10 @@ class MarginalModel(BayesianModel):
             Reported parameters to start from; none are needed.
         method : {"newton"}
             The only method.
-        maxiter : int
-            The most iterations.
+        maxiter : int, optional
+            The most iterations; by default 200.
+        warn_convergence : bool
+            Whether trouble gives a ``ConvergenceWarning``, besides ``converged == False``.
         **options
             ``disp``, which is ignored.
 
@@ -127,13 +146,25 @@ class MarginalModel(BayesianModel):
             Where no maximum exists, a ``NoFiniteEstimateWarning`` names the parameters.
         """
         messages.check_choice("method", method, ("newton",))
-        messages.refuse_unknown(options, ("start_params", "maxiter", "disp"), "This model's fit()")
+        for name in options.keys() & _FAMILY_FIT_KEYWORDS:
+            raise ValueError(
+                f"{type(self).__name__} has no robust estimators or sandwich errors, so its fit() "
+                f"takes no {name}=. Use a family such as weibull, or fit_bayes()."
+            )
+        known = ("start_params", "method", "maxiter", "warn_convergence", "disp")
+        messages.refuse_unknown(options, known, "fit()")
+        maxiter = newton.MAXITER if maxiter is None else maxiter
         messages.check_count("maxiter", maxiter, least=0)
         target, start = self._target(), None
         if not 0 < self.k_free <= posterior.MOST_PARAMETERS:
             raise ValueError(
                 f"fit() estimates 1 to {posterior.MOST_PARAMETERS} parameters, and this model has "
                 f"{self.k_free}. Change the model or fixed=."
+            )
+        if self.nobs < self.k_free:
+            raise ValueError(
+                f"There are fewer rows ({self.nobs:g}) than parameters ({self.k_free}). Use a "
+                "smaller model, hold parameters with fixed=, or use fit_bayes()."
             )
         if 15 * (self.k_free + 2) ** 2 * target.cost > posterior.MOST_WORK:
             raise ValueError(
@@ -148,7 +179,9 @@ class MarginalModel(BayesianModel):
         results = self._ml_results._from_maximum(
             self, maximum.maximize(target, start, maxiter), maxiter
         )
-        results._warn_of_trouble()
+        self._check_estimates(results._estimate.log_params)
+        if warn_convergence:
+            results._warn_of_trouble()
         return results
 
     def _request(
@@ -169,9 +202,11 @@ class MarginalModel(BayesianModel):
         )
 
     def _evaluate(self, quantity: Quantity, regression: Regression, log_params: Array) -> Array:
+        eta = regression.linear(log_params)[0]
         if quantity.which == "linear":
-            return regression.linear(log_params)[0]
-        return self._curves(regression.predictors[0], log_params).unbounded(quantity)
+            return eta
+        curves = self._curves(regression.predictors[0], log_params)
+        return np.where(np.isnan(eta), np.nan, curves.unbounded(quantity))
 
     @np.errstate(all="ignore")
     def predict(

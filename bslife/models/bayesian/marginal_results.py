@@ -24,8 +24,8 @@ class NotAvailableError(NotImplementedError, AttributeError):
 
 def _unavailable(what: str) -> NotAvailableError:
     return NotAvailableError(
-        f"{what} is not available for this model's fit(). Use its Wald tests and limits, or "
-        "fit_bayes()."
+        f"{what} is only for lifetime families, such as weibull. For this model use its Wald "
+        "tests and limits, or fit_bayes()."
     )
 
 
@@ -71,21 +71,10 @@ class MarginalResults(WaldMethods):
 
     @property
     def _fit(self) -> Any:
-        raise _unavailable("That")
+        raise _unavailable("A robust weight, or a covariance from the scores,")
 
     def _null(self) -> tuple[float, int]:
         raise _unavailable("The null log-likelihood")
-
-    def _terms(self) -> dict[str, slice]:
-        dropped = len(self.model._layout.exog_names) - (self.model.nparams - self.model.k_extra)
-        if self.model._layout.formulas is None or not dropped:
-            return super()._terms()
-        terms = super()._terms().items()
-        return {name: slice(s.start - 1, s.stop - 1) for name, s in terms if name != "Intercept"}
-
-    def t_test_pairwise(self, *arguments: Any, **keywords: Any) -> Any:
-        """Refuse: state the comparisons in :meth:`t_test`."""
-        raise _unavailable("t_test_pairwise()")
 
     def bootstrap(self, *arguments: Any, **keywords: Any) -> Any:
         """Refuse: use ``fit_bayes`` for limits that do not rest on large samples."""

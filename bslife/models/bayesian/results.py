@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from bslife.bayes import prediction
 from bslife.bayes.convergence import LEAST_ESS, MOST_RHAT, Convergence
 from bslife.bayes.posterior import MOST_WORK
+from bslife.bayes.warmup import effective_share
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _PREDICTION_KEYWORDS = ("exog", "which", "at", "given", "offset", "exog_dispersion", "transform")
 _MOST_TRACES = 40
+_LOPSIDED = 0.02  # the effective share of draws whose sd is seven times their mean
 _LATENT_COLUMNS = ["rate", "rate_sd", "rate_lower", "rate_upper", "frailty", "frailty_sd"]
 
 
@@ -170,6 +172,17 @@ class BayesResults(SavableResults):
             f"The CPO is unstable for {which}, so the LPML is uncertain and probably too high. "
             "Leaving such a row out changes the posterior greatly: check it, or use a smaller "
             "model or more informative priors."
+        )
+
+    @np.errstate(all="ignore")
+    def _long_tails(self) -> str:
+        shares = effective_share(np.concatenate(self._log_params))
+        names = np.array(self.model.exog_names)[self.model._is_positive & (shares < _LOPSIDED)]
+        if not len(names):
+            return ""
+        return (
+            f"The mean and sd of {listed(names)} rest on a few very large draws. Quote the limits "
+            "or draws.median() instead. Covariates far from zero can cause this."
         )
 
     def _ordinates(self) -> tuple[Array, Array]:
@@ -350,7 +363,8 @@ class BayesResults(SavableResults):
             ),
             TextTable(list(map(list, self.priors.items())), ["", "prior"]),
         ]
-        notes = [f"Warning: {note}" for note in (self._trouble(), self._instability()) if note]
+        cautions = self._trouble(), self._instability(), self._long_tails()
+        notes = [f"Warning: {note}" for note in cautions if note]
         return TextSummary(tables, notes)
 
     def plot_trace(self, params: Any = None) -> Any:
