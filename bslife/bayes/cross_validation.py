@@ -13,6 +13,8 @@ from bslife.families.derivatives import Array
 
 _BLOCK_CELLS = 1_000_000
 _EVEN_SHARE = 0.6  # weights this even need no smoothing
+# Pareto's k is noisy, and can pass weights that miss the tail; their unevenness still shows.
+_DOUBTFUL_SHARE, _UNSTABLE_SHARE = 0.15, 0.05
 _MOST_PARETO_K = 0.7
 _LEAST_EFFECTIVE = 50
 _MOST_REFITS = 5
@@ -46,7 +48,8 @@ def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Genera
             bar.update(rows.stop - rows.start)
 
     affordable = _REFIT_WORK // least_work(target, _REFIT_DRAWS * _REFIT_CHAINS)
-    worst_first = sorted(np.flatnonzero(unstable).tolist(), key=evenness.__getitem__)
+    doubtful = np.flatnonzero(unstable | (evenness < _DOUBTFUL_SHARE)).tolist()
+    worst_first = sorted(doubtful, key=lambda row: (not unstable[row], evenness[row]))
     for row in worst_first[: int(min(_MOST_REFITS, affordable))]:
         log_cpo[row], unstable[row] = _refitted(posterior, log_params, row, rng)
     return Ordinates(log_cpo, unstable | ~np.isfinite(log_cpo))
@@ -62,7 +65,7 @@ def _smoothed(log_weights: Array) -> tuple[Array, bool]:
         return log_weights, True
     if not np.isfinite(smoothed).all():
         return log_weights, True
-    few = effective_share(smoothed) * len(smoothed) < _LEAST_EFFECTIVE
+    few = effective_share(smoothed) < max(_UNSTABLE_SHARE, _LEAST_EFFECTIVE / len(smoothed))
     return smoothed, bool(few or not pareto_k <= _MOST_PARETO_K)
 
 

@@ -41,6 +41,12 @@ def test_lpml(name):
     assert np.log(res.cpo).sum() == pytest.approx(res.lpml)
 
 
+def test_lpml_holds_for_any_seed_though_one_row_is_influential():
+    model, priors = build("R1")
+    errors = [model.fit_bayes(priors, rng=seed).lpml - LPML["R1"] for seed in range(1, 13)]
+    assert np.abs(errors).max() < 0.3
+
+
 @pytest.mark.parametrize(
     ("name", "column", "means"),
     [("R2", "rate", [0.01123, 0.382, 0.0278]), ("R6", "frailty", [0.314, 0.505, -0.510])],
