@@ -141,10 +141,14 @@ class MaximumLikelihood(Estimator):
 
 
 def maximize_near(
-    likelihood: Likelihood, coordinates: Coordinates, objective: Objective, start: Array
+    likelihood: Likelihood,
+    coordinates: Coordinates,
+    objective: Objective,
+    start: Array,
+    estimate: Array,
 ) -> Solution:
     """Maximize a batch of objectives that are the likelihood under a penalty, ridges or not."""
     if isinstance(likelihood.regression.family, FlexibleFamily):
         return climbing.climb(likelihood, coordinates, start, MAXITER, objective=objective)
-    steps = starts.longest_steps(likelihood, coordinates, start[0])
+    steps = starts.longest_steps(likelihood, coordinates, estimate)
     return newton.maximize(objective, start, steps)

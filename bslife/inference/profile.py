@@ -6,9 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from bslife.estimation import newton, starts
+from bslife.estimation import newton
+from bslife.estimation.estimators import maximize_near
 from bslife.estimation.fit import Fit
 from bslife.estimation.regression import Regression
+from bslife.estimation.ridges.limits import is_held_back
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
 from bslife.inference.quantities import Quantity
@@ -42,7 +44,6 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
     inside, outside = np.zeros(2 * count), np.full(2 * count, np.inf)
     inner_root, goal, slope = np.zeros(2 * count), critical * unit, 1 / unit
     active = np.flatnonzero((unit > 0) & np.isfinite(centre))
-    longest = starts.longest_steps(fit.likelihood, fit.coordinates, fit.theta)
     for _ in range(_MOST_STEPS):
         if not active.size:
             break
@@ -53,7 +54,9 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
         # Aim beyond the goal by as much as the likelihood is expected to pull back.
         aim = centre[active] + side[active] * (goal[active] + critical * slope[active] / stiffness)
         objective = _penalized(fit, target, owner[active], aim, stiffness)
-        solution = newton.maximize(objective, theta[active], longest)
+        solution = maximize_near(
+            fit.likelihood, fit.coordinates, objective, theta[active], fit.theta
+        )
         reached = target(solution.theta, owner[active])[0]
         distance = side[active] * (reached - centre[active])
         loss = fit.solution.value - fit.likelihood.value(solution.theta)
@@ -75,6 +78,8 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
 
         step = (critical - root) / slope[active]
         found = solution.stationary & (np.abs(critical - root) < 1e-4)
+        # The target would go on along a ridge, beyond where that is followed.
+        level |= (within | found) & is_held_back(fit.likelihood.regression, objective, solution)
         result[active[found]] = (reached + side[active] * step)[found]
         result[active[level]] = side[active[level]] * np.inf
         proposal = np.minimum(distance + step, 3 * np.maximum(distance, unit[active]))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from bslife.estimation.newton import Objective, Solution
 from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
 from bslife.families.flexible import FlexibleFamily
 
 #: A log shape this close to a limit is at it.
 CLOSE = 1e-9
+_PRESSING_SLOPE = 0.5  # per doubling of a log shape, roughly; a ridge at its limit is far flatter
 
 
 def flexible_family(regression: Regression) -> FlexibleFamily:
@@ -33,3 +35,11 @@ def at_limits(regression: Regression, theta: Array) -> Array:
     """Tell which coordinates have been followed as far as they go."""
     lowest, highest = theta_limits(regression)
     return (theta <= lowest + CLOSE) | (theta >= highest - CLOSE)
+
+
+def is_held_back(regression: Regression, objective: Objective, solution: Solution) -> Array:
+    """Tell which members of a batch stopped only because a shape reached its limit."""
+    if not isinstance(regression.family, FlexibleFamily):
+        return np.zeros(len(solution.theta), bool)
+    pressing = np.abs(objective(solution.theta, None)[1] * solution.theta) > _PRESSING_SLOPE
+    return solution.stationary & (pressing & at_limits(regression, solution.theta)).any(axis=1)
