@@ -13,6 +13,11 @@ from bslife.estimation.ridges.edges import has_edge, has_spike
 from bslife.families.flexible import FlexibleFamily
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_SPIKE = (
+    "The likelihood has no finite maximum: it grows without bound as the density forms a spike on "
+    "a few failures, or on tied ones, so no estimate or error can be trusted. Give rounded times "
+    "as intervals with upper=, hold shapes with fixed=, or use a simpler family."
+)
 
 
 class NoFiniteEstimateWarning(ConvergenceWarning):
@@ -30,7 +35,7 @@ def warn(message: str, category: type[Warning]) -> None:
 def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
     """Return why a fit did not converge (empty if it did), and whether it diverges."""
     if fit.converged:
-        return "", False
+        return (_SPIKE, True) if fit.estimator.is_likelihood and _is_on_spike(fit) else ("", False)
     solution, is_ml = fit.solution, fit.estimator.is_likelihood
     diverging = np.array(names)[fit.estimate.diverging]
     cut_short = not solution.stationary and solution.iterations >= maxiter and maxiter < 50
@@ -40,18 +45,8 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
             "likelihood. Pass start_params, or use the log link.",
             False,
         )
-    if (
-        isinstance(fit.likelihood.regression.family, FlexibleFamily)
-        and not cut_short
-        and has_spike(fit.likelihood, fit.theta)
-    ):
-        return (
-            "The likelihood has no finite maximum: it grows without bound as the density forms a "
-            "spike on a few failures, or on tied ones, so no estimate or error can be trusted. "
-            "Give rounded times as intervals with upper=, hold shapes with fixed=, or use a "
-            "simpler family.",
-            True,
-        )
+    if not cut_short and _is_on_spike(fit):
+        return _SPIKE, True
     if len(diverging) and not cut_short:
         what = (
             "The likelihood has no finite maximum"
@@ -71,6 +66,11 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
         f"reaching {goal}, and shows the last iterate. {remedy}, or use a simpler model.",
         False,
     )
+
+
+def _is_on_spike(fit: Fit) -> bool:
+    is_flexible = isinstance(fit.likelihood.regression.family, FlexibleFamily)
+    return is_flexible and has_spike(fit.likelihood, fit.theta)
 
 
 @np.errstate(all="ignore")

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import ndimage, optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import bslife
@@ -122,3 +122,20 @@ def test_very_narrow_intervals_act_as_exact_times(small):
     for width in (1e-5, 1e-9, 1e-13):
         narrow = bsf.bs("t ~ x", small, upper=small["t"] * (1 + width)).fit()
         assert_allclose([*narrow.params, *narrow.bse], [*exact.params, *exact.bse], rtol=1e-4)
+
+
+@pytest.mark.parametrize("alpha", [3.0, 10.0, 40.0])
+def test_global_maximum_of_a_bimodal_regression(alpha):
+    rng = np.random.default_rng(0)
+    intercepts, slopes = np.meshgrid(np.linspace(-10, 10, 161), np.linspace(-12, 12, 161))
+    with_rivals = 0
+    for _ in range(25):
+        x = rng.uniform(-1, 1, 8)
+        y = x + 2 * np.arcsinh(alpha * rng.standard_normal(8) / 2)
+        half = (y - intercepts[..., None] - slopes[..., None] * x) / 2
+        best_alpha = 2 * np.sqrt((np.sinh(half) ** 2).mean(axis=-1, keepdims=True))
+        scan = np.log(np.cosh(half) / best_alpha).sum(axis=-1) - 4 * np.log(2 * np.pi * np.e)
+        with_rivals += (scan == ndimage.maximum_filter(scan, 15))[1:-1, 1:-1].sum() > 1
+        res = bslife.BSModel(np.exp(y), np.column_stack([np.ones(8), x])).fit()
+        assert res.llf + y.sum() >= scan.max() - 1e-7
+    assert with_rivals, "no sample had a second maximum to test"

@@ -8,8 +8,9 @@ from bslife.families.flexible import FlexibleFamily
 
 _EXCESS_CURVATURE = 5.0
 _COLLAPSED_SPREAD = 1e-8
-# Log densities, above the lower quartile of those of all failures.
-_ON_PEAK, _TALL_PEAK, _COLLAPSED_PEAK = np.log([20.0, 50.0, 1e5])
+# Ratios of the failures' densities. In a regular fit the highest is below 3 times the median.
+_PEAK_DEPTH, _TALL_PEAK, _COLLAPSED_PEAK = np.log([3.0, 4.0, 1e5])
+_FEW_PER_COEFFICIENT = 4
 
 
 @np.errstate(all="ignore")
@@ -43,7 +44,8 @@ def has_spike(likelihood: Likelihood, theta: Array) -> bool:
     """Tell whether the density has a narrow peak on a few failures, or on tied ones.
 
     A regression passes exactly through as many failures as it has coefficients, so a family
-    that can put a peak there has an unbounded likelihood. Such fits describe nothing.
+    that can put a peak there has an unbounded likelihood, and local maxima on a few more that
+    happen to line up. Such fits describe nothing, and their errors are far too small.
     """
     regression, counts = likelihood.regression, likelihood.counts
     seen = likelihood.lifetimes.exact & (counts > 0)
@@ -52,10 +54,11 @@ def has_spike(likelihood: Likelihood, theta: Array) -> bool:
     location, log_shapes = regression.locate(theta)
     density = regression.family.log_density(likelihood.lifetimes.lower - location, log_shapes)
     heights = (density.value + np.log(regression.family.spread(log_shapes)))[seen]
-    heights -= np.quantile(heights, 0.25, weights=counts[seen], method="inverted_cdf")
-    on_peak = counts[seen][heights > _ON_PEAK].sum()
-    few = 0 < on_peak <= 2 * regression.predictors[0].size + 1 and heights.max() > _TALL_PEAK
-    return bool(few or heights.max() > _COLLAPSED_PEAK)
+    low, median = np.quantile(heights, [0.25, 0.5], weights=counts[seen], method="inverted_cdf")
+    top = heights.max()
+    on_peak = counts[seen][heights > top - _PEAK_DEPTH].sum()
+    few = on_peak <= _FEW_PER_COEFFICIENT * max(regression.predictors[0].size, 1)
+    return bool((few and top - median > _TALL_PEAK) or top - low > _COLLAPSED_PEAK)
 
 
 @np.errstate(all="ignore")
