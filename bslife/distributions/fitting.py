@@ -19,8 +19,9 @@ from bslife.estimation.regression import Regression
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
 
-# A ridge can carry the log scale beyond the range of floats; it is held this far from the data.
-_FURTHEST_LOG_SCALE = 500.0
+# A ridge can carry the log scale beyond the range of floats; it is held this far from the data,
+# where a fourth moment still fits.
+_FURTHEST_LOG_SCALE = 150.0
 
 
 class Fitted(NamedTuple):

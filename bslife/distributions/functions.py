@@ -152,7 +152,8 @@ def renyi_entropy(dist: Any, order: float) -> Any:
     Returns
     -------
     float or ndarray
-        Infinite where the integral diverges.
+        Infinite where the integral diverges. Shannon's entropy of another package's distribution
+        is NaN if part of its probability lies beyond the range of floats.
     """
     if not isinstance(order, Real) or not 0 < float(order) < np.inf:
         raise ValueError(f"order must be one finite positive number, not {order!r}.")
@@ -161,8 +162,13 @@ def renyi_entropy(dist: Any, order: float) -> Any:
 
 def _renyi_entropy(dist: Any, order: float) -> float:
     excess, centre = order - 1, dist.logpdf(dist.median())
-    if abs(excess) > 1e-2:
-        return over_support(lambda x: (order * dist.logpdf(x), 1.0), dist).log() / -excess
+    if not excess and isinstance(dist.dist, FamilyDistribution):
+        return dist.entropy()
+    # Beyond the range of floats, only a pure power of the density can be extrapolated.
+    beyond = dist.cdf(-1e290) + (dist.cdf(1e-290) - dist.cdf(-1e-290)) + dist.sf(1e290)
+    if abs(excess) > 1e-2 or beyond > 1e-9:
+        integral = over_support(lambda x: (order * dist.logpdf(x), 1.0), dist)
+        return integral.log() / -excess if excess else np.nan
     # Near order 1 the integral is nearly 1, so only its difference from 1 is integrated.
     centre = centre if np.isfinite(centre) else 0.0
 

@@ -82,6 +82,13 @@ def test_renyi_entropy_near_divergence():
     assert d.renyi_entropy(stats.weibull_min(0.5), 2) == -np.inf
 
 
+def test_entropy_of_lives_beyond_the_range_of_floats():
+    # With alpha = gamma = 1, LEIL2 is Frechet's distribution of shape 1/sigma.
+    frechet = stats.invweibull(1 / 300)
+    assert d.renyi_entropy(d.leil2(1, 1, 300), 1) == pytest.approx(frechet.entropy(), rel=1e-9)
+    assert np.isnan(d.renyi_entropy(frechet, 1))
+
+
 @pytest.mark.parametrize(("r", "n"), [(1, 1), (1, 10**6), (3, 7), (40, 40)])
 def test_order_statistics_of_the_exponential(r, n):
     dist = pickle.loads(pickle.dumps(d.order_statistic(d.mole(1, 1, scale=1e5), r, n)))
