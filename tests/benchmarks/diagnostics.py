@@ -92,8 +92,8 @@ def study(trial, nrep, nrows):
 
 
 def has_solution(results):
-    """Tell whether a fit converged, or is a flexible family's on a ridge."""
-    return results.converged or isinstance(results.model, bslife.MOLEModel | bslife.LEIL2Model)
+    """Tell whether a fit converged, or is on a ridge where its slopes have settled."""
+    return results.converged or np.isfinite(results.bse[1:3]).all()
 
 
 def other_settings(nrep):
