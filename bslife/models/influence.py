@@ -182,7 +182,7 @@ class Influence:
             named = leading(values)
         else:
             values = np.asarray(self.dfbetas)[:, names.index(measure)]
-            named, ylabel = leading(values**2), f"Change in {measure}, in standard errors"
+            named, ylabel = leading(values**2), f"Pull on {measure}, in standard errors"
         title = f"Case deletion, {'exact' if self.exact else 'one step'}"
         title = "Leverage" if measure == "leverage" else title
         return case_panel(self._model, values, named, ylabel=ylabel, title=title, stems=True)

@@ -169,7 +169,8 @@ class InfluenceMethods(ResultsBase):
         if params is not None:
             chosen = read_parameters(self.model, params, self._estimate.diverging)
             names = np.array(self.model.exog_names)[chosen]
-            title += f" on {', '.join(names) if len(names) < 3 else f'{len(names)} parameters'}"
+            which = " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
+            title += f" on the estimate of {which}"
         return LocalInfluence(self, scheme, column, chosen, title)
 
     def outlier_test(self, method: str = "bonferroni", alpha: float = 0.05) -> pd.DataFrame:
