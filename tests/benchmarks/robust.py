@@ -1,6 +1,6 @@
 """Bias, coverage and breakdown of the robust estimators.
 
-Run ``python -m tests.benchmarks.robust barbosa`` or ``... breakdown``.
+Run ``python -m tests.benchmarks.robust barbosa``, or ``efficiency``, or ``breakdown``.
 """
 
 import argparse
@@ -46,14 +46,12 @@ def robust_with_hc3(sample):
     return sample["model"].fit(sample["robust"].params, estimator="robust", cov_type="HC3")
 
 
-def run_cell(family, n, censored, outliers, kind, estimators, options):
+def run_study(family, n, censored, outliers, kind, estimators, options):
     rng = np.random.default_rng([n, round(100 * censored), outliers])
     reference = lifetimes(family, rng.uniform(size=5000), rng)
     draw = partial(generate, family, n, censored, outliers, kind, reference)
     truth = {"const": 4, "x1": -2, MODELS[family][1]: 1}
-    return simulation.monte_carlo(
-        draw, estimators, truth, options.nrep, rng, options.n_jobs
-    ).summary_frame()
+    return simulation.monte_carlo(draw, estimators, truth, options.nrep, rng, options.n_jobs)
 
 
 def barbosa(options):
@@ -61,23 +59,31 @@ def barbosa(options):
     estimators["robust HC3"] = robust_with_hc3
     cells = {}
     for cell in product((100, 200), (0, 0.1, 0.3), (0, 1, 2, 4)):
-        cells[cell] = run_cell("bs", *cell, "leverage", estimators, options)
+        cells[cell] = run_study("bs", *cell, "leverage", estimators, options).summary_frame()
         print(f"\nn, censoring, outliers = {cell}\n{cells[cell].round(3).to_string()}", flush=True)
     table = pd.concat(cells, names=["n", "censored", "outliers"])
     worst = table.assign(bias=table["bias"].abs()).groupby(["estimator", "parameter"], sort=False)
     print(worst.agg({"bias": "max", "coverage": ["min", "max"], "n_failed": "sum"}).round(4))
-    variance = (
-        (table["mse"] - table["bias"] ** 2).xs((0, "x1"), level=("outliers", "parameter")).unstack()
-    )
-    print(
-        "\nEfficiency of the slope on clean data\n", variance.rdiv(variance["ml"], axis=0).round(3)
-    )
+
+
+def efficiency(options):
+    """Compare the slope's variances on clean data; a ratio needs many more replicates."""
+    estimators = {name: partial(fit, name) for name in ("ml", "robust")}
+    for cell in product((100, 200), (0, 0.1, 0.3)):
+        study = run_study("bs", *cell, 0, "leverage", estimators, options)
+        slopes = study.estimates["estimate"].xs("x1", level="parameter").unstack("estimator")
+        squares = (slopes - slopes.mean()) ** 2
+        ratio = squares["ml"].mean() / squares["robust"].mean()
+        error = (squares["ml"] - ratio * squares["robust"]).sem() / squares["robust"].mean()
+        print(f"n, censoring = {cell}: efficiency {ratio:.3f} ({error:.3f})", flush=True)
 
 
 def breakdown(options):
     estimators = {name: partial(fit, name) for name in ("ml", "sinha", "huber", "robust")}
     cells = {
-        (family, kind, percent): run_cell(family, 200, 0.1, 2 * percent, kind, estimators, options)
+        (family, kind, percent): run_study(
+            family, 200, 0.1, 2 * percent, kind, estimators, options
+        ).summary_frame()
         for family, kind, percent in product(MODELS, CONTAMINATION, (5, 15, 25))
     }
     table = pd.concat(cells, names=["family", "outliers", "percent"])
@@ -87,10 +93,16 @@ def breakdown(options):
 
 
 if __name__ == "__main__":
+    studies = {
+        "barbosa": (barbosa, 2000),
+        "efficiency": (efficiency, 10_000),
+        "breakdown": (breakdown, 200),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["barbosa", "breakdown"])
+    parser.add_argument("study", choices=studies)
     parser.add_argument("--nrep", type=int)
     parser.add_argument("--n-jobs", type=int, default=1)
     options = parser.parse_args()
-    options.nrep = options.nrep or {"barbosa": 2000, "breakdown": 200}[options.study]
-    {"barbosa": barbosa, "breakdown": breakdown}[options.study](options)
+    run, nrep = studies[options.study]
+    options.nrep = options.nrep or nrep
+    run(options)
