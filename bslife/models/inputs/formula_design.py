@@ -17,6 +17,8 @@ from bslife.models.inputs.transforms import eyring_offset
 MOST_COLUMNS = 2_000
 _MOST_CELLS = 1_000_000_000
 _KEEP_NAN = patsy.NAAction(NA_types=[])
+_DECLARED = type(patsy.builtins.C([]))
+_FLOAT = np.dtype(float)
 
 
 @contextmanager
@@ -38,6 +40,11 @@ def check_size(nrows: int, ncols: int, cause: str = "The design") -> None:
             f"columns and {_MOST_CELLS:,} cells. Merge rare levels, collapse identical rows with "
             "freq_weights=, or leave an identifier out of the formula and use cov_type='cluster'."
         )
+
+
+def _levels(factor: Any) -> pd.Series:
+    """Return each row's level of an evaluated factor."""
+    return pd.Series(factor.data if isinstance(factor, _DECLARED) else factor)
 
 
 class FormulaDesign:
@@ -65,16 +72,25 @@ class FormulaDesign:
         self.nrows = nrows
         self._environment = syntax.environment(namespace)
         self.laws = [law for law in self.names.laws if law[0] not in namespace]
-        for name, values in self.columns.items():
-            is_factor = isinstance(values, pd.Categorical) and name in self.names.bare
-            if is_factor or name in self.names.declared:
-                check_size(nrows, len(pd.unique(values)), f"The factor {name!r}")
         with evaluating(formula):
             data = self._as_series(self.columns)
+            if nrows > MOST_COLUMNS:
+                self._refuse_huge_factors(parsed.terms, data)
             (self.info,) = patsy.design_matrix_builders(
                 [parsed.terms], lambda: iter([data]), self._environment
             )
         check_size(nrows, len(self.info.column_names))
+
+    def _refuse_huge_factors(self, terms: Any, data: dict[str, pd.Series]) -> None:
+        """Count levels before patsy does, since it builds a square matrix of their contrasts."""
+        for factor in dict.fromkeys(factor for term in terms for factor in term.factors):
+            state: dict[str, Any] = {}
+            if factor.memorize_passes_needed(state, self._environment):
+                continue  # a transform that learns from the rows, which gives numbers
+            values = factor.eval(state, data)
+            if isinstance(values, _DECLARED) or getattr(values, "dtype", _FLOAT).kind in "OSU":
+                levels = _levels(values).nunique()
+                check_size(self.nrows, levels, f"The factor {factor.code!r}")
 
     def _as_series(self, columns: Mapping[str, Any]) -> dict[str, pd.Series]:
         """Wrap the columns as a frame would; a factor's levels stay comparable as text."""
@@ -165,8 +181,6 @@ class FormulaDesign:
             return np.arange(self.nrows)
         for factor, info in infos.items():
             if info.type == "categorical":
-                values = self.evaluate(factor.code, self.columns)
-                is_declared = isinstance(values, type(patsy.builtins.C([])))
-                levels = pd.Series(values.data if is_declared else values)
+                levels = _levels(self.evaluate(factor.code, self.columns))
                 rows += list(np.flatnonzero(~levels.duplicated()))
         return np.unique(rows)
