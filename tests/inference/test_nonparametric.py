@@ -21,7 +21,7 @@ def lifetimes(lower, upper, entry=None):
 
 def test_kaplan_meier_with_counts_is_scipys_of_the_expanded_rows(veteran):
     counts = 1 + np.arange(len(veteran)) % 3
-    rows = lifetimes(veteran.time, veteran.time.where(veteran.event == 1, np.inf))
+    rows = lifetimes(veteran.time, np.where(veteran.event == 1, veteran.time, np.inf))
     found = observed_survival(rows, 1.0 * counts)
     units = veteran.loc[veteran.index.repeat(counts)]
     expected = stats.ecdf(stats.CensoredData.right_censored(units.time, units.event == 0)).sf

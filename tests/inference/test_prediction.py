@@ -128,7 +128,7 @@ def test_shapes_and_labels(veteran):
     assert_allclose(res.predict(res.model.exog[:2], transform=False), res.fittedvalues[:2])
     frame = res.get_prediction(new, "sf", at=[30, 90]).summary_frame(alpha=0.1)
     assert list(frame.columns) == ["predicted", "se", "ci_lower", "ci_upper"]
-    assert_allclose(frame.loc[("b", 90), "predicted"], table.loc["b", 90])
+    assert_allclose(frame.loc["b"].loc[90, "predicted"], table.loc["b", 90])
     assert_allclose(
         res.predict(new, given="time").iloc[2], res.predict(new, given=new["time"].iloc[2]).iloc[2]
     )

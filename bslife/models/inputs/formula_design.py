@@ -136,7 +136,7 @@ class FormulaDesign:
         """Return new, complete values of a column in the type that it was fitted with."""
         fitted = self.columns[name]
         if isinstance(fitted, pd.Categorical):
-            codes = fitted.categories.get_indexer(values.astype(object))
+            codes = fitted.categories.get_indexer(values.to_numpy(dtype=object))
             if name in self.names.bare | self.names.declared:
                 self._refuse_unseen(codes < 0, values, name, fitted.categories)
             elif (codes < 0).any():
