@@ -23,7 +23,7 @@ _BURN_IN = 20
 _BATCH = 4096
 _STEPS_BETWEEN_LOCAL = 32
 _MOST_THINNING = 150
-_MOST_RUNS = 3
+_POLISHING_RUNS, _MOST_RUNS = 3, 6
 _WANTED_SHARE = 0.35  # of the draws, as effective sample size
 
 
@@ -54,7 +54,7 @@ def sample(
     for run in range(1, _MOST_RUNS + 1):
         thinning = min(most, max(least, int(np.ceil(tuning.steps))))
         points, values = _run(log_density, tuning, draws, chains, thinning, rng)
-        if run == _MOST_RUNS or thinning == most or _mixed_well(points):
+        if run == _MOST_RUNS or thinning == most or _is_good_enough(points, run):
             break
         visited = Population(points.reshape(-1, points.shape[-1]), values.ravel())
         pooled = Population(*map(np.concatenate, zip(visited, tuning.population, strict=True)))
@@ -78,8 +78,11 @@ def _counted(log_density: LogDensity) -> Iterator[LogDensity]:
         yield counted
 
 
-def _mixed_well(points: Array) -> bool:
+def _is_good_enough(points: Array, run: int) -> bool:
+    """Ask the first runs for nearly independent draws, and later ones only to converge."""
     found, total = Convergence.of(points), points[..., 0].size
+    if run >= _POLISHING_RUNS and not found.poor.any():
+        return True
     enough = min(found.bulk.min(), found.tail.min()) > _WANTED_SHARE * total
     # Short chains scatter R-hat above 1 however well they mix.
     return bool(enough and not found.rhat.max() > 1.005 + 4 / points.shape[1])
