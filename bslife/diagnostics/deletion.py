@@ -223,7 +223,7 @@ def sole_supports(fit: Fit) -> Array:
     for predictor, own in zip(
         likelihood.regression.predictors, likelihood.regression.slices, strict=True
     ):
-        if (design := predictor.design) is None:
+        if (design := predictor.design) is None or not predictor.size:
             continue
         if len(design) > 4 * _PROBE_ROWS and _is_spanned_twice(design, failures):
             continue

@@ -17,15 +17,15 @@ def reference_cov(fit: Fit) -> Array:
     return Covariance(kind).compute(fit.likelihood, fit.estimator, fit.theta, fit.bread)
 
 
-def whitener(fit: Fit, chosen: Array | None = None) -> Array:
+def whitener(fit: Fit, chosen: Array | None = None, cov: Array | None = None) -> Array:
     """Return W such that ``|change @ W|^2`` is Cook's distance of a change in ``theta``.
 
     With a mask of `chosen` reported parameters it is their block's, ``d_b' (V_bb)^-1 d_b``.
-    On a ridge, only the identified directions count.
+    On a ridge, only the identified directions count. `cov` replaces :func:`reference_cov`.
     """
     rows = np.eye(len(fit.theta)) if chosen is None else fit.coordinates.transform[chosen]
     # Work with square roots and unit variances, so that the covariates' units cost no digits.
-    cov = reference_cov(fit)
+    cov = reference_cov(fit) if cov is None else cov
     sd = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
     variances, axes = np.linalg.eigh(cov / np.outer(sd, sd))
     kept = variances > _NEGLIGIBLE_VARIANCE

@@ -56,9 +56,25 @@ def curvatures(
     """Return the curvatures for all parameters, or for a mask of `chosen` ones."""
     # B = Delta' V Delta = root @ root.T has the nonzero eigenvalues of root.T @ root.
     root = delta_times(fit, scheme, covariate, fit.bread.T @ whitener(fit, chosen))
-    weights = fit.likelihood.weights
-    values, axes = np.linalg.eigh((root.T if weights is None else root.T * weights) @ root)
+    if not root.shape[1]:
+        raise ValueError(
+            "Local influence needs a parameter with a standard error, and this fit has none. Use "
+            "a simpler model."
+        )
+    values, dmax = _spectrum(root, fit.likelihood.weights)
+    if not fit.estimator.is_likelihood:
+        # In the sandwich's metric B is a projection, whose leading directions tie. Of those, take
+        # the one that leads in the metric of the equations' slope, as for a likelihood.
+        metric = whitener(fit, chosen, (fit.bread + fit.bread.T) / 2)
+        moves = delta_times(fit, scheme, covariate, fit.bread.T @ metric)
+        dmax = _spectrum(moves, fit.likelihood.weights)[1] if moves.shape[1] else dmax
     diagonal = squared_lengths(root)
-    dmax = root @ (axes[:, -1] / np.sqrt(values[-1]))
-    dmax *= np.sign(dmax[np.abs(dmax).argmax()])
     return Curvatures(2 * diagonal, diagonal / np.linalg.norm(values), float(2 * values[-1]), dmax)
+
+
+def _spectrum(root: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Return the nonzero eigenvalues of ``root @ root.T``, and its leading eigenvector."""
+    values, axes = np.linalg.eigh((root.T if weights is None else root.T * weights) @ root)
+    leading = root @ (axes[:, -1] / np.sqrt(values[-1]))
+    leading *= np.sign(leading[np.abs(leading).argmax()])
+    return values, leading

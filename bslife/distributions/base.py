@@ -1,5 +1,6 @@
 """A ``scipy.stats`` distribution whose formulas are those of a family."""
 
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from bslife.families.derivatives import Array, LogShapes, Values
 from bslife.families.kernels import log1mexp
 
 _REACH = 2.0 ** np.arange(-4, 40, 0.5)
+_HOOKS = (
+    *("_logpdf", "_pdf", "_logcdf", "_cdf", "_logsf", "_sf", "_ppf", "_isf"),
+    *("_munp", "_stats", "_entropy"),
+)
 
 
 class IntegratedDistribution(stats.rv_continuous):
@@ -35,6 +40,23 @@ class IntegratedDistribution(stats.rv_continuous):
         return (*found[:count], *[None] * (4 - count))
 
 
+def _taking_named_shapes(method: Any) -> Any:
+    @wraps(method)
+    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        named = [keywords.pop(name) for name in self.shapes.split(", ") if name in keywords]
+        return method(self, *arguments, *named, **keywords)
+
+    return call
+
+
+def _with_named_shapes(cls: Any) -> Any:
+    """Let scipy's hooks take shapes by name, as ``scipy.stats.make_distribution`` passes them."""
+    for hook in _HOOKS:
+        setattr(cls, hook, _taking_named_shapes(getattr(cls, hook)))
+    return cls
+
+
+@_with_named_shapes
 class FamilyDistribution(IntegratedDistribution):
     """The lifetime ``exp(e)``, where ``e`` is a family's residual."""
 

@@ -80,8 +80,8 @@ def compare_families(
 def _fit(model: Any) -> Any:
     if model._log_response:
         raise ValueError(
-            "logbs takes log times, and the response here is a time. Use bs, which is the same "
-            "model, or fit logbs yourself and pass it to bslife.compare."
+            "logbs takes log times, where the other families take times. Use bs, which is the "
+            "same model, or fit logbs yourself and pass it to bslife.compare."
         )
     return model.fit(warn_convergence=False)
 

@@ -21,6 +21,7 @@ Target: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 _STIFFNESS = 10.0
 _MOST_STEPS = 100
+_MOST_STALLS = 3
 _DIFFERENCE = 1e-4
 
 
@@ -44,6 +45,7 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
     inside, outside = np.zeros(2 * count), np.full(2 * count, np.inf)
     inner_root, goal, slope = np.zeros(2 * count), critical * unit, 1 / unit
     active = np.flatnonzero((unit > 0) & np.isfinite(centre))
+    stalls = np.zeros(2 * count, int)
     for _ in range(_MOST_STEPS):
         if not active.size:
             break
@@ -86,7 +88,9 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
         usable = ~lost & (proposal > inside[active]) & (proposal < outside[active])
         halfway = np.minimum((inside[active] + outside[active]) / 2, 3 * goal[active])
         goal[active] = np.where(usable, proposal, halfway)
-        active = active[~(found | level)]
+        stalled = ~solution.stationary & (solution.iterations >= newton.MAXITER)
+        stalls[active] = np.where(stalled, stalls[active] + 1, 0)
+        active = active[~(found | level) & (stalls[active] < _MOST_STALLS)]
     return result.reshape(count, 2)
 
 
@@ -153,4 +157,10 @@ def prediction_limits(
             hessian,
         )
 
-    return limits(fit, target, nrows, alpha)
+    found = limits(fit, target, nrows, alpha)
+    is_life = quantity.which in ("median", "mean", "quantile") and quantity.given is None
+    if is_life and not regression.link.is_log and np.isnan(found[:, 0]).any():
+        # Where the linear predictor's own interval reaches zero, so does the life's.
+        eta = prediction_limits(fit, Quantity("linear", quantity.family), regression, nrows, alpha)
+        found[np.isnan(found[:, 0]) & (eta[:, 0] <= 0) & np.isfinite(found[:, 1]), 0] = -np.inf
+    return found

@@ -60,7 +60,9 @@ class Quantity:
         if which in ("median", "quantile"):
             probability = 0.5 if which == "median" else self.at
             log_survival = np.log1p(-probability) + family.log_survival(start, log_shapes).value
-            return location + family.from_log_survival(log_survival, log_shapes)
+            quantile = location + family.from_log_survival(log_survival, log_shapes)
+            # The least age is the one survived, without the round trip's rounding error.
+            return quantile if probability else np.full_like(quantile, self._log_time(self.given))
         if which == "mean" and self.given is None:
             return location + _in_blocks(self._overall_mean, [], log_shapes)
         if which in ("mean", "rmst", "mrl"):
@@ -86,6 +88,10 @@ class Quantity:
         if self.which == "linear" or (is_age and self.log_response):
             return unbounded
         return np.exp(unbounded)
+
+    def natural_limits(self, limits: Array) -> Array:
+        """Return lower and upper limits, on a last axis, on the quantity's own scale."""
+        return self.natural(limits[..., ::-1] if self.which == "sf" else limits)
 
     def _log_rate(self, e: Array, location: Array, log_shapes: LogShapes, survived: Array) -> Array:
         """Return the log density or log hazard on the response's scale."""

@@ -219,7 +219,7 @@ class LocalInfluence:
     conformal : Series or ndarray
         The same on a scale from 0 to 1.
     cmax : float
-        The largest curvature in any direction.
+        The largest curvature in any direction. It is always 2 for a robust fit.
     dmax : Series or ndarray
         That direction, of unit length and with its largest entry positive.
     threshold : float

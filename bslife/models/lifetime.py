@@ -88,11 +88,7 @@ class LifetimeModel(FamilyPosterior):
         if "link" in self._options:
             self._options["link"] = saved_link
         layout = self._layout
-        if (
-            not self._link.is_log
-            and layout.formulas
-            and any(law[0] == "eyring" for law in layout.formulas.location.laws)
-        ):
+        if not self._link.is_log and layout.has_eyring_offset:
             raise ValueError("eyring() adds -log K to the log life, so it needs link='log'.")
         names, is_positive = [], [False] * len(layout.exog_names)
         for shape in self.family.shape_names:

@@ -160,7 +160,7 @@ class PredictionResults:
             Lower and upper limits, in the order of :meth:`summary_frame`'s rows.
         """
         check_alpha(alpha)
-        return np.sort(self._limits(alpha), axis=-1).reshape(-1, 2)
+        return np.array(self._limits(alpha)).reshape(-1, 2)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the predictions.

@@ -168,7 +168,8 @@ def _encode_pandas(value: Any) -> dict[str, Any] | None:
 def _encode_reference(value: Any) -> dict[str, Any]:
     """Refer to a function or class by where it is imported from."""
     name = getattr(value, "__name__", None)
-    for module in (getattr(value, "__module__", None), "numpy", "scipy.special"):
+    # Our public names outlast the modules that define them.
+    for module in ("bslife", getattr(value, "__module__", None), "numpy", "scipy.special"):
         if name and getattr(sys.modules.get(module or ""), name, None) is value:
             return _tagged("import", module=module, name=name)
     raise ValueError(

@@ -1,5 +1,6 @@
 """Say in words why a fit cannot be trusted."""
 
+import functools
 import os
 import sys
 import warnings
@@ -12,7 +13,12 @@ from bslife.estimation.fit import Fit
 from bslife.estimation.ridges.edges import has_edge, has_spike
 from bslife.families.flexible import FlexibleFamily
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# Decorators and cached properties put other modules' frames between ours.
+_INTERNAL = (
+    os.path.dirname(os.path.dirname(__file__)) + os.sep,
+    os.path.dirname(np.__file__) + os.sep,
+    functools.__file__,
+)
 _SPIKE = (
     "The likelihood has no finite maximum: it grows without bound as the density forms a spike on "
     "a few failures, or on tied ones, so no estimate or error can be trusted. Give rounded times "
@@ -24,10 +30,14 @@ class NoFiniteEstimateWarning(ConvergenceWarning):
     """Some parameters run to infinity, or to zero if they are positive."""
 
 
+class NotAvailableError(NotImplementedError, AttributeError):
+    """Something that only other kinds of fit offer; ``hasattr`` sees that it is absent."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's own line."""
     level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
@@ -83,6 +93,11 @@ def _advice(fit: Fit) -> str:
         "A group without failures is the usual cause: merge it with another, or hold the "
         "coefficient with fixed=."
     )
+    if not fit.estimator.is_likelihood and diverging[fit.coordinates.is_free].all():
+        return (
+            "Too few failures keep any weight. Raise c or x_weights if you set them, or use a "
+            "simpler model."
+        )
     if not isinstance(family, FlexibleFamily):
         by_shape = (diverging & fit.estimate.is_positive).any()
         return family.ridge_advice(log_shapes) if by_shape else empty_group

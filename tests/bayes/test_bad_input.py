@@ -120,3 +120,13 @@ def test_cox_covariates_that_imitate_the_baseline(small):
         bsf.cox_gamma_process("t ~ 0 + C(x)", small)
     with pytest.raises(ValueError, match=r'Q\("h1"\)'):
         bsf.cox_gamma_process("t ~ h1", small.rename(columns={"x": "h1"}))
+
+
+def test_what_only_likelihood_fits_of_families_offer(small):
+    model = bsf.gamma_rates("t ~ x", small, status="event", frailty_var=0)
+    for res in (model.fit(), model.fit_bayes(rng=0)):
+        assert not hasattr(res, "diagnose")
+        with pytest.raises(NotImplementedError, match="time_ratios"):
+            res.time_ratios()
+    with pytest.raises(NotImplementedError, match="profile"):
+        model.fit().conf_int(method="profile")

@@ -147,3 +147,19 @@ def test_a_robust_fit_has_only_case_weights(veteran):
     assert_allclose(results.get_local_influence().curvature, expected, atol=1e-10)
     with pytest.raises(ValueError, match="robust fit"):
         results.get_local_influence("response")
+
+
+def test_a_robust_dmax_tends_to_the_likelihoods(veteran):
+    model = bsf.weibull("time ~ karno + age", veteran, status="event")
+    robust = model.fit(estimator="huber", estimator_kwds={"c": 1e3})
+    for params in (None, ["karno", "age"]):
+        found, expected = (res.get_local_influence(params=params) for res in (robust, model.fit()))
+        assert_allclose(found.dmax, expected.dmax, atol=1e-5)
+
+
+def test_fits_without_coefficients(veteran):
+    res = bsf.weibull("time ~ 0", veteran.assign(known=4.0), status="event", offset="known").fit()
+    held = bsf.weibull("time ~ 1", veteran, status="event", fixed={"Intercept": 4})
+    assert_allclose(*(fit.get_influence().generalized_cooks for fit in (res, held.fit())))
+    frozen = bsf.weibull("time ~ 1", veteran, status="event", fixed={"Intercept": 4, "shape": 1})
+    assert frozen.fit(estimator="robust").robust_weights["residual"].between(0, 1).all()

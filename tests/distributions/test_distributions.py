@@ -179,3 +179,11 @@ def test_scipys_fit_function():
 def test_fit_refuses_bad_input(data, keywords, message):
     with pytest.raises(ValueError, match=message):
         bs.fit(data, floc=0, **keywords)
+
+
+@over(TYPICAL)
+def test_scipys_new_infrastructure_accepts_them(law, shapes):
+    made = stats.make_distribution(law)(**dict(zip(law.shapes.split(", "), shapes, strict=True)))
+    assert_allclose(made.pdf(1.3), law.pdf(1.3, *shapes))
+    assert_allclose(made.icdf(0.3), law.ppf(0.3, *shapes))
+    assert_allclose(made.moment(2), law.moment(2, *shapes))

@@ -197,3 +197,9 @@ def test_likelihood_quantities_say_why_they_are_absent(small):
     assert not hasattr(res, "bic")
     with pytest.raises(ValueError, match="only for right censoring"):
         bsf.bs("t ~ x", small, entry=[1] * 12).fit(estimator="sinha")
+
+
+def test_the_summary_cautions_against_a_robust_fit_of_few_failures(small, veteran):
+    few = bsf.bs("t ~ x", small, status="event").fit(estimator="robust")
+    many = bsf.bs("time ~ karno", veteran, status="event").fit(estimator="robust")
+    assert ["too short" in " ".join(str(r.summary()).split()) for r in (few, many)] == [True, False]

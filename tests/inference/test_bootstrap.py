@@ -102,3 +102,17 @@ def test_refusals(small):
         res.conf_int(nrep=999)
     with pytest.raises(ValueError, match="exceed the limit"):
         res.bootstrap(10**10)
+
+
+def test_limits_that_the_refits_cannot_give_come_with_a_warning(veteran):
+    res = bsf.bs("time ~ karno", veteran, status="event", link="identity").fit()
+    found = res.get_prediction({"karno": 8}, method="bootstrap", nrep=199, rng=0)
+    with pytest.warns(ConvergenceWarning, match="no finite prediction") as caught:
+        assert np.isnan(found.conf_int()).all()
+    assert caught[0].filename == __file__
+
+
+def test_the_least_age_of_a_survivor_is_certain(small):
+    res = bsf.weibull("t ~ x", small, status="event").fit()
+    found = res.get_prediction({"x": 1}, "quantile", 0, 5, method="bootstrap", nrep=99, rng=0)
+    assert_allclose(found.summary_frame(), [[5, 0, 5, 5]])

@@ -79,3 +79,13 @@ def test_missing_rows_and_time_zero(small):
 def test_refused_where_the_likelihood_is_not_trusted(small, options):
     with pytest.raises(ValueError, match="method='bootstrap'"):
         bsf.bs("t ~ x", small).fit(**options).conf_int(method="profile")
+
+
+def test_a_life_whose_interval_reaches_zero_under_the_identity_link(veteran):
+    res = bsf.bs("time ~ karno", veteran, status="event", link="identity").fit()
+    life, eta = (
+        res.get_prediction({"karno": 8}, which, method="profile").conf_int()[0]
+        for which in ("median", "linear")
+    )
+    assert eta[0] < 0
+    assert_allclose(life, [0, eta[1]], rtol=1e-5)

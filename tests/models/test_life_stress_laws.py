@@ -1,5 +1,7 @@
 """The laws in formulas: reference fits, every family, robust and saved fits, and bad stresses."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -121,3 +123,16 @@ def test_impossible_and_single_stresses_are_refused(motors, law, stress, message
 def test_eyring_needs_the_log_link(motors):
     with pytest.raises(ValueError, match="link='log'"):
         bsf.bs("hours ~ eyring(celsius)", motors, status="event", link="identity")
+    with pytest.raises(ValueError, match="log hazard"):
+        bsf.cox_gamma_process("hours ~ eyring(celsius)", motors, status="event")
+
+
+@pytest.mark.parametrize("callee", ["bslife.eyring", "law"])
+def test_eyring_keeps_its_offset_under_another_name(motors, callee):
+    names = {"bslife": bslife, "law": bslife.eyring}
+    plain = bsf.bs("hours ~ eyring(celsius)", motors, status="event").fit()
+    fit = bsf.bs(f"hours ~ {callee}(celsius)", motors, status="event", eval_env=names).fit()
+    assert_allclose(fit.params, plain.params)
+    saved = pickle.dumps(fit)
+    assert b"transforms" not in saved
+    assert_allclose(pickle.loads(saved).predict({"celsius": 25}), plain.predict({"celsius": 25}))

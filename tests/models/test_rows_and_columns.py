@@ -189,3 +189,34 @@ def test_statsmodels_links(small):
     assert_allclose(
         inverse.predict(), bsf.bs("t ~ x", small, link=links.Log()).fit().predict(), rtol=1e-7
     )
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(karno > karno.median())",
+        "I(trt - trt.min())",
+        "I(prior / prior.max())",
+        "C(pd.qcut(age, 3))",
+        "I(pd.factorize(celltype)[0])",
+    ],
+)
+def test_a_term_that_reads_whole_columns_cannot_predict_new_rows(veteran, term):
+    res = bsf.weibull(f"time ~ {term}", veteran, status="event").fit()
+    with pytest.raises(ValueError, match="whole columns"):
+        res.predict(veteran.iloc[:3])
+
+
+@pytest.mark.parametrize(
+    "term", ["I(karno > 60)", "C(pd.cut(age, [0, 50, 65, 99]))", "cr(age, df=3) - 1", "C(trt)"]
+)
+def test_a_term_that_reads_one_row_can(veteran, term):
+    res = bsf.weibull(f"time ~ {term}", veteran, status="event").fit()
+    assert_allclose(res.predict(veteran.iloc[:3]), res.predict()[:3])
+
+
+def test_changing_the_callers_array_changes_no_prediction(veteran):
+    knots = np.array([50.0])
+    res = bsf.weibull("time ~ np.maximum(age, knots[0])", veteran, status="event").fit()
+    knots[0] = 70
+    assert_allclose(res.predict(veteran), res.predict())

@@ -55,7 +55,7 @@ def find_root(
         scaled, pull = basis.mT @ information @ basis, basis.mT @ values[:, :, None]
         valid = np.isfinite(scaled.sum(axis=(1, 2)) + pull.sum(axis=(1, 2)))
         scaled[~valid], pull[~valid] = np.eye(size), 0.0
-        weakest = np.linalg.eigvals(scaled).real.min(axis=1)
+        weakest = np.linalg.eigvals(scaled).real.min(axis=1, initial=np.inf)
         shift = np.where(
             weakest > 1e-9, 0.0, 1e-9 + 1e-12 * np.abs(scaled).sum(axis=(1, 2)) - 2 * weakest
         )

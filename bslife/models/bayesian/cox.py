@@ -152,6 +152,11 @@ class CoxGammaProcessModel(MarginalModel):
     def _configure(self, cuts: Any, on: Any, prior_mean: Any, confidence: Any, fixed: Any) -> None:  # type: ignore[override]
         messages.check_choice("on", on, ("cumhazard", "hazard"))
         self._refuse_delayed_entry()
+        if self._layout.has_eyring_offset:
+            raise ValueError(
+                "eyring() adds -log K to the log life, but this model describes the log hazard. "
+                "Use arrhenius(), and pass +log K as offset=."
+            )
         self.on: str = on
         self.cuts = self._read_cuts(cuts)
         self.cuts.flags.writeable = False

@@ -13,13 +13,11 @@ from bslife.families.derivatives import Array
 from bslife.inference.prediction import natural_errors, wald_limits
 from bslife.models.inputs.messages import check_alpha, refuse_unknown
 from bslife.models.predicting import PredictionResults
+from bslife.models.results import LifetimeResults
 from bslife.models.results.summaries import count_facts
 from bslife.models.results.wald import WaldMethods
 from bslife.models.tables import TextSummary, TextTable, fact_rows, number
-
-
-class NotAvailableError(NotImplementedError, AttributeError):
-    """Something that only the lifetime families offer; ``hasattr`` sees that it is absent."""
+from bslife.models.trouble import NotAvailableError
 
 
 def _unavailable(what: str) -> NotAvailableError:
@@ -73,6 +71,11 @@ class MarginalResults(WaldMethods):
     def _fit(self) -> Any:
         raise _unavailable("A robust weight, or a covariance from the scores,")
 
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(LifetimeResults, name) and name not in dir(self):
+            raise _unavailable(name)
+        return object.__getattribute__(self, name)
+
     def _null(self) -> tuple[float, int]:
         raise _unavailable("The null log-likelihood")
 
@@ -84,13 +87,15 @@ class MarginalResults(WaldMethods):
         """Refuse: use :meth:`summary`."""
         raise _unavailable("summary2()")
 
-    def conf_int(self, alpha: float = 0.05) -> Any:
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> Any:
         """Return Wald limits, on the log scale for positive parameters.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
+        method : {"wald"}
+            Profile and bootstrap limits are only for the lifetime families.
 
         Returns
         -------
@@ -98,6 +103,8 @@ class MarginalResults(WaldMethods):
             The lower and upper limit of each parameter.
         """
         check_alpha(alpha)
+        if method != "wald":
+            raise _unavailable(f"method={method!r}")
         estimate = self._estimate
         limits = wald_limits(estimate.log_params, estimate.log_errors, alpha)
         return self.model._by_parameter(from_logs(limits, estimate.is_positive[:, None]))
@@ -140,7 +147,7 @@ class MarginalResults(WaldMethods):
 
         @np.errstate(all="ignore")
         def limits(alpha: float) -> Array:
-            return scale.natural(wald_limits(centre, errors, alpha))
+            return scale.natural_limits(wald_limits(centre, errors, alpha))
 
         return PredictionResults(request, predicted, natural_errors(scale, centre, errors), limits)
 

@@ -18,10 +18,11 @@ from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
 from bslife.models.inputs.messages import check_alpha, listed, refuse_unknown, suggestion
 from bslife.models.predicting import PredictionResults
+from bslife.models.results import LifetimeResults
 from bslife.models.results.summaries import count_facts
 from bslife.models.saving import SavableResults
 from bslife.models.tables import TextSummary, TextTable, fact_rows, number
-from bslife.models.trouble import warn
+from bslife.models.trouble import NotAvailableError, warn
 
 if TYPE_CHECKING:
     from bslife.models.bayesian.fitting import BayesianModel
@@ -56,6 +57,14 @@ class BayesResults(SavableResults):
         self._log_params, self._record, self._row_record = log_params, record, row_record
         self._convergence = Convergence(*(record[field] for field in Convergence._fields))
         self.converged = not self._convergence.poor.any()
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(LifetimeResults, name) and name not in dir(self):
+            raise NotAvailableError(
+                f"A Bayesian fit has no {name}. Work from its draws, such as "
+                "np.exp(res.draws).quantile([0.025, 0.975]) for time ratios, or use fit()."
+            )
+        return object.__getattribute__(self, name)
 
     @property
     def _chains(self) -> Array:
@@ -444,7 +453,7 @@ class BayesResults(SavableResults):
             name.replace("/", "\N{DIVISION SLASH}") + "_" * (name in ("chain", "draw"))
             for name in self._free_names
         ]
-        groups = {"posterior": dict(zip(names, free, strict=True))}
+        groups: Any = {"posterior": dict(zip(names, free, strict=True))}
         if log_likelihood:
             groups["log_likelihood"] = {"lifetime": self._unit_log_likelihoods()}
         if int(arviz.__version__.split(".")[0]) < 1:

@@ -199,6 +199,11 @@ class Rows:
         if pd.api.types.infer_dtype(subset, skipna=True) == "boolean":
             return self.keep(as_floats(self.align(subset, "subset"), "subset") == 1)
         labels, wanted = self.labels, pd.Index(subset)
+        if len(wanted) == self.total > 2 and wanted.isin([0, 1]).all():
+            raise ValueError(
+                "subset holds only 0 and 1, which would be read as row labels. For a mask, pass "
+                "booleans, such as data['keep'] == 1."
+            )
         if not wanted.isin(labels).all():
             raise ValueError(
                 f"subset has labels that the data lack: {listed(wanted.difference(labels))}."

@@ -47,6 +47,14 @@ def _levels(factor: Any) -> pd.Series:
     return pd.Series(factor.data if isinstance(factor, _DECLARED) else factor)
 
 
+def _agree(first: Array, second: Array) -> bool:
+    if first.shape != second.shape:
+        return False
+    if first.dtype.kind == second.dtype.kind == "f":
+        return np.allclose(first, second, 1e-9, 1e-300)
+    return np.array_equal(first, second)
+
+
 class FormulaDesign:
     """A right side whose levels and transforms were learnt from some complete rows.
 
@@ -71,7 +79,7 @@ class FormulaDesign:
         self.columns = {name: columns[name] for name in self.names.variables if name in columns}
         self.nrows = nrows
         self._environment = syntax.environment(namespace)
-        self.laws = [law for law in self.names.laws if law[0] not in namespace]
+        self.laws = syntax.laws_called(self.names, namespace)
         with evaluating(formula):
             data = self._as_series(self.columns)
             if nrows > MOST_COLUMNS:
@@ -161,18 +169,32 @@ class FormulaDesign:
 
     def is_rowwise(self) -> bool:
         """Tell whether a row's design is the same whichever rows come with it."""
-        pair = np.unique([self.nrows // 4, self.nrows // 2])
-        samples = self.columns, {name: values[pair] for name, values in self.columns.items()}
-        for factor, info in self.info.factor_infos.items():
-            if info.type == "numerical":
-                with evaluating(self.formula):
-                    together, alone = (
-                        np.asarray(factor.eval(info.state, self._as_series(sample)))
-                        for sample in samples
-                    )
-                if len(alone) != len(pair) or not np.allclose(together[pair], alone, 1e-9, 1e-300):
-                    return False
-        return True
+        return all(
+            self._is_rowwise_factor(factor, info.state)
+            for factor, info in self.info.factor_infos.items()
+            if factor.code not in self.columns
+        )
+
+    def _is_rowwise_factor(self, factor: Any, state: Any) -> bool:
+        """Evaluate some rows alone: the ends, the middle, and each column's extremes."""
+        used = syntax.names_in([factor.code]).variables
+        columns = {name: values for name, values in self.columns.items() if name in used}
+        probes = {0, self.nrows // 2, self.nrows - 1}
+        for values in columns.values():
+            order = getattr(values, "codes", values)
+            probes |= {order.argmin(), order.argmax()}
+
+        def at(rows: slice) -> Array:
+            with evaluating(self.formula):
+                data = self._as_series({name: values[rows] for name, values in columns.items()})
+                values = factor.eval(state, data)
+            return np.asarray(values.data if isinstance(values, _DECLARED) else values)
+
+        together = at(slice(None))
+        try:
+            return all(_agree(at(slice(row, row + 1)), together[[row]]) for row in probes)
+        except (ValueError, LookupError):  # such as quantile bins of a single value
+            return False
 
     def prototype_rows(self) -> Array:
         """Return few rows from which the same design would be learnt; all if there are none."""

@@ -93,12 +93,13 @@ class Formulas:
         return {name: values for design in self.designs for name, values in design.columns.items()}
 
     @cached_property
-    def _is_rowwise(self) -> bool:
+    def is_rowwise(self) -> bool:
+        """Whether a row's designs are the same whichever rows come with it."""
         return all(design.is_rowwise() for design in self.designs)
 
     def read(self, frame: pd.DataFrame) -> Covariates:
         """Build the designs of new rows."""
-        if not self._is_rowwise:
+        if not self.is_rowwise:
             raise ValueError(
                 "The formula computes a covariate from whole columns, as I(x - x.mean()) does, so "
                 "new rows would be transformed differently. Use center() or standardize(), or add "
@@ -152,6 +153,12 @@ class Layout:
     offset: str | bool
     counts: dict[str, float]
     formulas: Formulas | None = None
+
+    @property
+    def has_eyring_offset(self) -> bool:
+        """Whether the formula adds ``-log K`` to the linear predictor."""
+        laws = self.formulas.location.laws if self.formulas else []
+        return any(law == "eyring" for law, *_ in laws)
 
     def read(
         self, exog: Any, offset: Any = None, exog_dispersion: Any = None, transform: bool = True

@@ -4,6 +4,7 @@ import ast
 import builtins
 import inspect
 from collections.abc import Mapping
+from copy import copy
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from bslife.models.inputs.transforms import LAWS, Surv
 
 _BUILT_IN = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _BUILT_IN |= {"np": np, "Surv": Surv, **LAWS}
+_CONTAINERS = (np.ndarray, pd.DataFrame, list, dict, set)
 
 
 class Names(NamedTuple):
@@ -30,15 +32,15 @@ class Names(NamedTuple):
         Names that are called.
     bare, declared : frozenset of str
         Variables that are factors of the formula by themselves, and those inside ``C()``.
-    laws : tuple of (str, str, str)
-        Each life-stress law's name, whole call, and argument.
+    calls : tuple of (str, str, str)
+        Each call's function, whole text, and first argument.
     """
 
     variables: tuple[str, ...]
     functions: tuple[str, ...]
     bare: frozenset[str]
     declared: frozenset[str]
-    laws: tuple[tuple[str, str, str], ...]
+    calls: tuple[tuple[str, str, str], ...]
 
 
 class Syntax(NamedTuple):
@@ -71,22 +73,34 @@ def names_in(codes: list[str]) -> Names:
     local |= {node.arg for node in nodes if isinstance(node, ast.arg)}
     variables = [_variable(node) for node in nodes if node not in callees]
     declared = [_variable(call.args[0]) for call in calls if _called(call) == "C" and call.args]
-    laws = [
+    texts = [
         (
-            call.func.id,
-            ast.unparse(call),
-            ast.unparse([*call.args, *(k.value for k in call.keywords)][0]),
+            ast.unparse(node.func),
+            ast.unparse(node),
+            ast.unparse([*node.args, *(k.value for k in node.keywords)][0]),
         )
-        for call in calls
-        if _called(call) in LAWS and (call.args or call.keywords)
+        for node in nodes
+        if isinstance(node, ast.Call) and (node.args or node.keywords)
     ]
     return Names(
         tuple(dict.fromkeys(name for name in variables if name and name not in local)),
         tuple(dict.fromkeys(call.func.id for call in calls)),
         frozenset(filter(None, map(_variable, trees))),
         frozenset(filter(None, declared)),
-        tuple(dict.fromkeys(laws)),
+        tuple(dict.fromkeys(texts)),
     )
+
+
+def laws_called(names: Names, namespace: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Return each life-stress law's own name, call and argument, by whatever name it is called."""
+    found = []
+    for callee, call, argument in names.calls:
+        first, *attributes = callee.split(".")
+        function = namespace.get(first, _BUILT_IN.get(first))
+        for attribute in attributes:
+            function = getattr(function, attribute, None) if inspect.ismodule(function) else None
+        found += [(name, call, argument) for name, law in LAWS.items() if function is law]
+    return found
 
 
 @lru_cache(maxsize=256)
@@ -140,8 +154,8 @@ def resolve(
             columns[name] = value
         elif is_bare and not isinstance(value, np.ndarray | pd.DataFrame):
             column_of(data, name, "The formula")
-        elif is_value:
-            namespace[name] = value
+        elif is_value:  # a later change to the caller's knots must not change predictions
+            namespace[name] = copy(value) if isinstance(value, _CONTAINERS) else value
         elif name not in _BUILT_IN and not hasattr(builtins, name):
             column_of(data, name, "The formula")
     return columns, namespace

@@ -106,13 +106,16 @@ class IntervalMethods(ResultsBase):
                 "or predict for fewer rows."
             )
 
-    @staticmethod
-    def _warn_of_lost_profiles(limits: Array, expected: Any = True) -> None:
-        if (np.isnan(limits).any(axis=-1) & expected).any():
-            warn(
-                "Some profile limits could not be found and are NaN. Use method='bootstrap'.",
-                ConvergenceWarning,
-            )
+    def _warn_of_lost_limits(self, limits: Array, method: str, expected: Any = True) -> None:
+        if not (np.isnan(limits).any(axis=-1) & expected).any():
+            return
+        if method == "bootstrap":
+            advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
+        elif self.converged:
+            advice = "Use method='bootstrap'."
+        else:
+            advice = "The fit lies on a ridge: use method='wald', or the simpler model."
+        warn(f"Some {method} limits could not be found and are NaN. {advice}", ConvergenceWarning)
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **keywords: Any) -> Any:
         """Return confidence limits of the parameters.
@@ -142,7 +145,7 @@ class IntervalMethods(ResultsBase):
             limits = wald_limits(estimate.log_params, estimate.log_errors, alpha)
         else:
             limits = profile.parameter_limits(self._fit, alpha)
-            self._warn_of_lost_profiles(limits)
+            self._warn_of_lost_limits(limits, method)
         return self.model._by_parameter(from_logs(limits.T, estimate.is_positive).T)
 
     def time_ratios(

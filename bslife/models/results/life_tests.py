@@ -82,10 +82,11 @@ class LifeTestMethods(PredictionMethods):
             limits = wald_limits(centre, errors, alpha)
         elif method == "profile":
             limits = acceleration.profile_limits(self._fit, ratio, alpha)
-            self._warn_of_lost_profiles(limits, ~np.isnan(centre))
         else:
             replicates = self.bootstrap(**keywords)._replicates
             limits = acceleration.bootstrap_limits(ratio, centre, errors, replicates, alpha)
+        if method != "wald":
+            self._warn_of_lost_limits(limits, method, ~np.isnan(centre))
         with np.errstate(all="ignore"):
             table = np.column_stack([np.exp(centre), np.exp(centre) * errors, np.exp(limits)])
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])

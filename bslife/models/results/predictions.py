@@ -115,7 +115,7 @@ class PredictionMethods(IntervalMethods):
         @np.errstate(all="ignore")
         def limits(alpha: float) -> Array:
             if method == "wald":
-                return scale.natural(prediction.wald_limits(centre, errors, alpha))
+                return scale.natural_limits(prediction.wald_limits(centre, errors, alpha))
             columns = [
                 bootstrap.prediction_limits(
                     quantity, regression, centre[:, j], errors[:, j], replicates, alpha
@@ -124,9 +124,9 @@ class PredictionMethods(IntervalMethods):
                 else profile.prediction_limits(self._fit, quantity, regression, len(centre), alpha)
                 for j, quantity in enumerate(request.quantities)
             ]
-            if not replicates:
-                self._warn_of_lost_profiles(np.stack(columns, axis=1), ~np.isnan(centre))
-            return scale.natural(np.stack(columns, axis=1))
+            found = np.stack(columns, axis=1)
+            self._warn_of_lost_limits(found, method, ~np.isnan(centre))
+            return scale.natural_limits(found)
 
         se = prediction.natural_errors(scale, centre, errors)
         return PredictionResults(request, self._predicted(request), se, limits)

@@ -11,6 +11,7 @@ from bslife.models.results.intervals import IntervalMethods
 from bslife.models.tables import TextSummary, TextTable, fact_rows, number
 
 _MOST_LISTED_CASES = 5
+_FAILURES_PER_PARAMETER = 5
 _LOW_WEIGHT = 0.5
 _COUNT_NAMES = {
     "units": "No. Observations",
@@ -113,6 +114,13 @@ class SummaryMethods(IntervalMethods):
             if self.estimator == "sinha" and model._layout.counts["right"]:
                 notes.append(
                     "The sinha estimator is biased under censoring; prefer estimator='robust'."
+                )
+            counts = model._layout.counts
+            if self.nobs - counts["right"] < _FAILURES_PER_PARAMETER * self.df_modelwc:
+                notes.append(
+                    f"With fewer than {_FAILURES_PER_PARAMETER} failures for each parameter, a "
+                    "robust fit can reject sound cases, and its limits are too short. Compare it "
+                    "with estimator='ml'."
                 )
             if model._dataset.sample is not None:
                 notes.append(self._low_weight_note())

@@ -146,7 +146,8 @@ class WaldMethods(ResultsBase):
         elif (sd > 0).all():
             # Judge the rank on correlations, so that the covariates' units do not matter.
             solved, _, df, _ = np.linalg.lstsq(cov / np.outer(sd, sd), gap / sd, rcond=1e-13)
-            statistic = float(gap / sd @ solved)
+            with np.errstate(over="ignore"):
+                statistic = float(gap / sd @ solved)
             if df < len(values):
                 warn(
                     f"The covariance of these {len(values)} hypotheses has rank {df}: some are "
