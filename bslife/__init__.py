@@ -2,8 +2,9 @@
 
 from bslife import datasets, distributions, graphics, simulation
 from bslife.formula.comparison import compare_families
-from bslife.models.bayesian.cox import CoxGammaProcessModel
+from bslife.models.bayesian.cox import CoxBayesResults, CoxGammaProcessModel, CoxResults
 from bslife.models.bayesian.gamma_rates import GammaRatesModel
+from bslife.models.bayesian.marginal_results import MarginalResults
 from bslife.models.bayesian.results import BayesResults
 from bslife.models.catalogue import (
     BSMeanModel,
@@ -18,10 +19,15 @@ from bslife.models.catalogue import (
     WeibullModel,
 )
 from bslife.models.comparison import compare
-from bslife.models.comparison_plots import plot_comparison, plot_comparison_quantiles
+from bslife.models.diagnosis.envelope import Envelope
+from bslife.models.diagnosis.influence import Influence, LocalInfluence
+from bslife.models.diagnosis.report import DiagnosticReport
+from bslife.models.figures.comparison import plot_comparison, plot_comparison_quantiles
 from bslife.models.inputs.transforms import Surv, arrhenius, eyring, inverse_power
 from bslife.models.lifetime import LifetimeModel
+from bslife.models.predicting import PredictionResults
 from bslife.models.results import LifetimeResults
+from bslife.models.results.intervals import BootstrapResults
 from bslife.models.saving import load
 from bslife.models.trouble import NoFiniteEstimateWarning
 
@@ -32,17 +38,26 @@ __all__ = [
     "BSModel",
     "BSStudentModel",
     "BayesResults",
+    "BootstrapResults",
+    "CoxBayesResults",
     "CoxGammaProcessModel",
+    "CoxResults",
+    "DiagnosticReport",
+    "Envelope",
     "ExponentialModel",
     "GammaRatesModel",
+    "Influence",
     "LEIL2Model",
     "LifetimeModel",
     "LifetimeResults",
+    "LocalInfluence",
     "LogBSModel",
     "LogLogisticModel",
     "LogNormalModel",
     "MOLEModel",
+    "MarginalResults",
     "NoFiniteEstimateWarning",
+    "PredictionResults",
     "Surv",
     "WeibullModel",
     "arrhenius",

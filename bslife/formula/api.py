@@ -19,3 +19,18 @@ leil2 = catalogue.LEIL2Model.from_formula
 mole = catalogue.MOLEModel.from_formula
 gamma_rates = GammaRatesModel.from_formula
 cox_gamma_process = CoxGammaProcessModel.from_formula
+
+__all__ = [
+    "bs",
+    "bsr",
+    "bst",
+    "cox_gamma_process",
+    "exponential",
+    "gamma_rates",
+    "leil2",
+    "logbs",
+    "loglogistic",
+    "lognormal",
+    "mole",
+    "weibull",
+]

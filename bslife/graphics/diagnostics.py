@@ -42,6 +42,8 @@ class Panel:
         Whether to join the points to zero, as an index plot does.
     band : ndarray, optional
         An envelope's lower limit, median and upper limit at `x`.
+    unstable : ndarray of bool, optional
+        Which points to ring as unstable estimates.
     """
 
     x: Array
@@ -56,13 +58,19 @@ class Panel:
     stems: bool = False
     band: Array | None = None
     xscale: str = "linear"
+    unstable: Array | None = None
 
 
 def plot_panel(panel: Panel, ax: Any = None) -> Any:
     """Draw one panel, on `ax` or in a new figure, and return the figure."""
     figure, own_ax = figure_and_axes(ax)
     names = _draw(panel, own_ax)
-    if handles := _legend_handles(panel.kinds):
+    handles = _legend_handles(panel.kinds)
+    if panel.unstable is not None and panel.unstable.any():
+        ring = _marker_style("exact", RED, 10) | {"markerfacecolor": "none"}
+        points = panel.x[panel.unstable], panel.y[panel.unstable]
+        handles += own_ax.plot(*points, label="Unstable estimate", **ring)
+    if handles:
         if ax is None:
             _legend_below(figure, handles)
         else:

@@ -1,4 +1,4 @@
-"""Figures of a posterior: its chains, its predictive ordinates and a baseline survival curve."""
+"""Figures of a posterior: its chains, and a baseline survival curve."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from bslife.families.derivatives import Array
-from bslife.graphics.style import BLUE, COLOURS, MARKERS, RED, figure_and_axes, new_figure, plain
-
-_LABELLED = 3
+from bslife.graphics.style import BLUE, COLOURS, figure_and_axes, new_figure, plain
 
 
 def plot_trace(chains: Array, names: Sequence[str]) -> Any:
@@ -29,26 +27,6 @@ def plot_trace(chains: Array, names: Sequence[str]) -> Any:
         side.tick_params(labelleft=False)
     axes[-1, 0].set_xlabel("Draw")
     axes[-1, 1].set_xlabel("Draws in each chain")
-    return figure
-
-
-def plot_cpo(log_cpo: Array, kinds: Array, unstable: Array, labels: Any, ax: Any = None) -> Any:
-    """Draw log ordinates by row, with a marker for each kind of censoring; name the lowest."""
-    figure, ax = figure_and_axes(ax)
-    positions = np.arange(len(log_cpo))
-    for (kind, marker), colour in zip(MARKERS.items(), (BLUE, *COLOURS[2:]), strict=False):
-        if (own := kinds == kind).any():
-            label = "failure" if kind == "exact" else f"{kind}-censored"
-            ax.scatter(positions[own], log_cpo[own], 18, colour, marker=marker, label=label)
-    if unstable.any():
-        style = {"facecolors": "none", "edgecolors": RED, "label": "unstable estimate"}
-        ax.scatter(positions[unstable], log_cpo[unstable], 110, **style)
-    for row in np.argsort(log_cpo)[:_LABELLED]:
-        place = {"xytext": (5, -3), "textcoords": "offset points", "fontsize": "small"}
-        ax.annotate(plain(labels[row]), (row, log_cpo[row]), **place)
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.set(xlabel="Position of the row", ylabel="log CPO")
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
     return figure
 
 

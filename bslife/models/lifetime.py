@@ -15,9 +15,9 @@ from bslife.families.base import Family
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
 from bslife.models.bayesian.families import FamilyPosterior
-from bslife.models.fit_options import read_covariance, read_estimator
 from bslife.models.inputs import messages, stored
-from bslife.models.links import read_link
+from bslife.models.inputs.fit_options import read_covariance, read_estimator
+from bslife.models.inputs.links import read_link
 from bslife.models.predicting import Request
 from bslife.models.results import LifetimeResults
 

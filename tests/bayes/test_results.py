@@ -96,7 +96,7 @@ def test_an_unstable_cpo_names_its_row():
     for name in ("cpo", "lpml"):
         with pytest.warns(ConvergenceWarning, match="unstable for row 'typo'"):
             getattr(res, name)
-    assert "unstable estimate" in res.plot_cpo().axes[0].get_legend_handles_labels()[1]
+    assert "Unstable estimate" in res.plot_cpo().axes[0].get_legend_handles_labels()[1]
 
 
 def test_figures_show_the_results():
@@ -105,8 +105,8 @@ def test_figures_show_the_results():
     assert_allclose(trace.lines[3].get_ydata(), res.draws.loc[3, "h2"])
     ax = pyplot.subplots()[1]
     assert res.plot_cpo(ax=ax) is ax.figure
-    failures = ax.collections[0].get_offsets()[:, 1]
-    assert_allclose(failures, res.log_cpo[hiv()["event"].to_numpy() == 1])
+    failures = np.hstack([line.get_ydata() for line in ax.lines if line.get_marker() == "o"])
+    assert_allclose(np.sort(failures), np.sort(res.log_cpo[hiv()["event"].to_numpy() == 1]))
     assert ax.texts[0].get_text() == res.cpo.idxmin()
     times, survival = res.plot_baseline().axes[0].lines[0].get_data()
     expected = np.exp(-res.draws["h1"] - res.draws["h2"]).mean()

@@ -16,6 +16,8 @@ from bslife.bayes.warmup import effective_share
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
+from bslife.graphics.diagnostics import plot_panel
+from bslife.models.diagnosis.cases import case_panel
 from bslife.models.inputs.messages import check_alpha, listed, refuse_unknown, suggestion
 from bslife.models.predicting import PredictionResults
 from bslife.models.results import LifetimeResults
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 _PREDICTION_KEYWORDS = ("exog", "which", "at", "given", "offset", "exog_dispersion", "transform")
 _MOST_TRACES = 40
+_LOWEST_NAMED = 3
 _LOPSIDED = 0.02  # the effective share of draws whose sd is seven times their mean
 _LATENT_COLUMNS = ["rate", "rate_sd", "rate_lower", "rate_upper", "frailty", "frailty_sd"]
 
@@ -419,14 +422,10 @@ class BayesResults(SavableResults):
         Figure
             Censored rows have markers of their own, since theirs are probabilities.
         """
-        lifetimes = self.model._sample.lifetimes
-        kinds = np.select(
-            [lifetimes.exact, ~lifetimes.bracketed, np.isneginf(lifetimes.lower)],
-            ["exact", "right", "left"],
-            "interval",
-        )
         log_cpo, unstable = self._ordinates()
-        return figures.plot_cpo(log_cpo, kinds, unstable, self.model._row_labels, ax)
+        lowest = np.argsort(log_cpo)[:_LOWEST_NAMED]
+        panel = case_panel(self.model, log_cpo, lowest, ylabel="log CPO", unstable=unstable)
+        return plot_panel(panel, ax)
 
     def to_arviz(self, log_likelihood: bool = True) -> Any:
         """Return the draws in ArviZ's format, which needs the ``arviz`` package.

@@ -12,11 +12,11 @@ from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
-from bslife.models.cases import case_panel
-from bslife.models.envelope import Envelope, residual_name
-from bslife.models.influence import leading
+from bslife.models.diagnosis.cases import case_panel
+from bslife.models.diagnosis.envelope import Envelope, residual_name
+from bslife.models.diagnosis.influence import leading
+from bslife.models.diagnosis.report import DiagnosticReport
 from bslife.models.inputs.messages import check_alpha, check_choice, check_count
-from bslife.models.report import DiagnosticReport
 from bslife.models.results.influence import InfluenceMethods
 from bslife.models.results.residuals import ResidualMethods
 from bslife.models.trouble import warn

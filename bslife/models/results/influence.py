@@ -11,9 +11,9 @@ from bslife.diagnostics import local, outliers, shape
 from bslife.diagnostics.perturbations import dispersion_predictor
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
-from bslife.models.cases import read_case_sets, read_parameters
-from bslife.models.deletion_table import deletion_frame
-from bslife.models.influence import Influence, LocalInfluence
+from bslife.models.diagnosis.cases import read_case_sets, read_parameters
+from bslife.models.diagnosis.deletion_table import deletion_frame
+from bslife.models.diagnosis.influence import Influence, LocalInfluence
 from bslife.models.inputs.layout import as_matrix
 from bslife.models.inputs.messages import check_alpha, check_choice, listed, refuse_rows, suggestion
 from bslife.models.results.base import NotForRobustFitsError, ResultsBase

@@ -8,9 +8,9 @@ from bslife.graphics import curves
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
 from bslife.inference.cohort import Band
-from bslife.models import plotted_groups, stress_plot
+from bslife.models.figures import plotted_groups, stress_plot
+from bslife.models.figures.plotted_groups import PlottedGroup, read_log_age, time_grid
 from bslife.models.inputs.messages import check_alpha, refuse_unknown
-from bslife.models.plotted_groups import PlottedGroup, read_log_age, time_grid
 from bslife.models.results.predictions import PredictionMethods
 from bslife.models.variables import Variables
 

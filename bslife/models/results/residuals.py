@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarning
 
 from bslife.diagnostics import envelope, residuals
-from bslife.models.envelope import Envelope
+from bslife.models.diagnosis.envelope import Envelope
 from bslife.models.inputs.messages import check_choice, check_count
 from bslife.models.results.predictions import PredictionMethods
 from bslife.models.trouble import warn

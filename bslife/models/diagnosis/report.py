@@ -12,8 +12,8 @@ from bslife.diagnostics.screening import Screening
 from bslife.estimation.fit import Fit
 from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
-from bslife.models.deletion_table import changes_frame, refit_with, wald_columns
-from bslife.models.envelope import Envelope
+from bslife.models.diagnosis.deletion_table import changes_frame, refit_with, wald_columns
+from bslife.models.diagnosis.envelope import Envelope
 from bslife.models.tables import TextTable, html_text, number, wrapped
 
 if TYPE_CHECKING:

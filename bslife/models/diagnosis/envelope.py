@@ -11,7 +11,7 @@ from bslife.diagnostics.envelope import Simulation
 from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
-from bslife.models.cases import case_panel
+from bslife.models.diagnosis.cases import case_panel
 from bslife.models.inputs.messages import check_alpha
 
 if TYPE_CHECKING:

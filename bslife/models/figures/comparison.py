@@ -10,7 +10,7 @@ from bslife.graphics.axes import TimeAxis
 from bslife.inference import nested
 from bslife.inference.cohort import Cohort
 from bslife.inference.nonparametric import ObservedSurvival, observed_survival
-from bslife.models import plotted_groups
+from bslife.models.figures import plotted_groups
 from bslife.models.inputs.columns import as_floats
 from bslife.models.results.base import ResultsBase
 

@@ -13,7 +13,7 @@ from bslife.diagnostics import deletion, local, perturbations
 from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
-from bslife.models.cases import case_panel, read_parameters
+from bslife.models.diagnosis.cases import case_panel, read_parameters
 from bslife.models.inputs.messages import check_choice, listed
 from bslife.models.trouble import NoFiniteEstimateWarning, warn
 

@@ -14,6 +14,7 @@ from bslife.graphics.diagnostics import MOST_NAMED, Panel
 from bslife.models.inputs.messages import listed, suggestion
 
 if TYPE_CHECKING:
+    from bslife.models.base import CensoredModel
     from bslife.models.lifetime import LifetimeModel
 
 
@@ -74,7 +75,7 @@ def read_parameters(model: LifetimeModel, names: Any, diverging: Array) -> Array
 
 
 def case_panel(
-    model: LifetimeModel,
+    model: CensoredModel,
     y: Array,
     named: Array,
     x: Array | None = None,

@@ -9,10 +9,10 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.graphics.life_stress import StressAxis, life_stress_figure
 from bslife.inference import life_stress
+from bslife.models.figures.plotted_groups import refuse_too_many, time_axis
 from bslife.models.inputs.columns import as_floats
 from bslife.models.inputs.layout import as_frame
 from bslife.models.inputs.messages import suggestion
-from bslife.models.plotted_groups import refuse_too_many, time_axis
 from bslife.models.trouble import warn
 from bslife.models.variables import Variables, describe
 

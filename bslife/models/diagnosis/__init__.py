@@ -1,0 +1,1 @@
+"""Diagnostics, labelled by the user's rows and parameters."""

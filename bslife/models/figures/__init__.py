@@ -1,0 +1,1 @@
+"""Read the arguments of figures, and gather what ``bslife.graphics`` draws."""
