@@ -18,6 +18,8 @@ default_role = "literal"
 html_theme = "pydata_sphinx_theme"
 html_title = "bslife"
 html_show_sourcelink = False
+# Summaries and wide tables need the room of the second sidebar.
+html_theme_options = {"secondary_sidebar_items": {"api/*": ["page-toc"]}}
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
