@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bslife.estimation.regression import Regression
 from bslife.families.base import Family
 from bslife.families.derivatives import Array, Derivatives, LogShapes, take
 
+_AS_BATCH = itemgetter(None)
 _FEWEST_BLOCK_ROWS = 512
 _NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
 
@@ -92,6 +94,7 @@ class Likelihood:
         """Return each row's unweighted log-likelihood, with derivatives in its predictors."""
         regression = self.regression
         eta, *log_shapes = regression.linear(theta)
+        log_shapes = [shape[0] if shape.shape == (1,) else shape for shape in log_shapes]
         location = regression.link.location(eta)
         rows = row_loglike(regression.family, self.lifetimes, location, log_shapes, order)
         return regression.link.chain(rows, eta)
@@ -118,7 +121,11 @@ class Likelihood:
         """Return the value, gradient and Hessian at ``(replicates, size)`` parameters."""
         totals: Any = None
         for _, part in self.select(replicates).in_blocks(len(theta)):
-            rows = part.rows(theta, 2)
+            if len(theta) == 1 and not part.lifetimes.is_batch:
+                # On few rows, numpy takes twice as long to broadcast as to use vectors and scalars.
+                rows = part.rows(theta[0], 2).map(_AS_BATCH)
+            else:
+                rows = part.rows(theta, 2)
             if part.weights is not None:
                 rows = rows.map(part.weighted)
             sums = (

@@ -43,7 +43,11 @@ def _mean(values: Array, weights: Array | None) -> float:
 
 def residual_sd(likelihood: Likelihood, coefficients: Array) -> float:
     """Return the root mean square residual, or 1 if the fit is exact."""
-    sd = np.sqrt(_mean(_residuals(likelihood, coefficients) ** 2, likelihood.weights))
+    return _root_mean_square(_residuals(likelihood, coefficients), likelihood.weights)
+
+
+def _root_mean_square(residuals: Array, weights: Array | None) -> float:
+    sd = np.sqrt(_mean(residuals**2, weights))
     return sd if sd > _EXACT_FIT else 1.0
 
 
@@ -93,20 +97,24 @@ def default_start(likelihood: Likelihood) -> Array:
 
 
 def censoring_start(likelihood: Likelihood) -> Array:
-    """Return :func:`default_start`, moved by about what it loses to censoring and skewness.
+    """Return least squares with right-censored rows at their expected times (Schmee and Hahn).
 
-    The constants are empirical. They save a quarter of the Newton steps and do nothing else.
+    The constants are empirical. They save a third of the Newton steps and do nothing else.
     """
     regression, weights = likelihood.regression, likelihood.weights
     if not regression.link.is_log:
         return default_start(likelihood)
     location, family = regression.predictors[0], regression.family
     coefficients = least_squares(location, likelihood.lifetimes.typical, weights)
-    sd = residual_sd(likelihood, coefficients)
-    unseen = -np.log(max(_mean(likelihood.lifetimes.failed, weights), _LEAST_FAILED))
-    log_shapes = family.start(sd * (1 + 0.4 * unseen))
-    shift = 0.7 * sd * unseen - 1.4 * family.median(log_shapes)
-    coefficients += least_squares(location._replace(offset=None), shift)
+    residuals, failed = _residuals(likelihood, coefficients), likelihood.lifetimes.failed
+    sd = _root_mean_square(residuals, weights)
+    unseen = -np.log(max(_mean(failed, weights), _LEAST_FAILED))
+    spread = sd * (1 + 0.4 * unseen)
+    log_shapes = family.start(spread)
+    residuals -= 0.7 * sd * unseen
+    excess = (np.sqrt(residuals**2 + 2.55 * spread**2) - residuals) / 2  # about a normal's mean one
+    shift = np.where(failed, 0.0, excess) - 1.4 * family.median(log_shapes)
+    coefficients += least_squares(location._replace(offset=None), shift, weights)
     return _joined(likelihood, coefficients, log_shapes)
 
 
