@@ -31,6 +31,7 @@ def survival_figure(
         )
     curves.frame_survival(ax, [observed.origin], time)
     ax.set_xlabel(plain(time.name))
+    curves.caution_of_bias(ax, [observed], "where")
     return panel.finish(handles + curves.observed_keys([observed]))
 
 
@@ -61,4 +62,5 @@ def quantile_figure(
     time.logarithmic(ax, "x")
     ax.set_xlabel(plain(f"{observed.method} quantile of {time.name}"))
     ax.set_ylabel(curves.given_entry("Fitted quantile", [observed.origin], time))
+    curves.caution_of_bias(ax, [observed], "where")
     return panel.finish(handles)

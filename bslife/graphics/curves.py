@@ -8,7 +8,7 @@ import numpy as np
 from bslife.families.derivatives import Array
 from bslife.graphics import axes
 from bslife.graphics.axes import Panel, ProbabilityPaper, TimeAxis
-from bslife.graphics.style import plain
+from bslife.graphics.style import RED, plain
 from bslife.inference.cohort import Band
 from bslife.inference.nonparametric import ObservedSurvival
 
@@ -56,7 +56,18 @@ def _draw_fitted(ax: Any, curves: Sequence[Curve], captions: Captions) -> list[A
     if captions.alpha is not None:
         handles.append(axes.band_key(captions.alpha))
     ax.set_xlabel(plain(captions.time.name))
+    caution_of_bias(ax, [observed for _, observed in _with_data(curves)], "by")
     return handles
+
+
+def caution_of_bias(ax: Any, estimates: Sequence[ObservedSurvival], keyword: str) -> None:
+    """Say above the axes if a true model need not follow the observed curve."""
+    if any(estimate.biased for estimate in estimates):
+        caution = (
+            f"Censoring depends on the covariates, so the pooled\n{method_name(estimates)} curve "
+            f"is biased. Split the rows with {keyword}=."
+        )
+        ax.set_title(caution, loc="left", fontsize="small", color=RED)
 
 
 def _with_data(curves: Sequence[Curve]) -> list[tuple[int, ObservedSurvival]]:

@@ -6,6 +6,7 @@ from scipy import linalg
 from bslife.estimation.fit import Fit
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.regression import Predictor
+from bslife.estimation.ridges.edges import rests_on_few
 from bslife.families.derivatives import Array
 from bslife.inference import nested
 
@@ -94,7 +95,11 @@ def _maximize(known: Fit, predictors: list[Predictor]) -> Fit:
         climbed = fit.estimator.solve(likelihood, fit.coordinates, start[None]).select(0)
         if climbed.value > fit.solution.value + 1e-8:
             fit = Fit(likelihood, fit.coordinates, fit.estimator, fit.covariance, climbed)
-    levelled_off = fit.estimate.diverging.any() and _peak(fit) < _SPIKE
+    levelled_off = (
+        fit.estimate.diverging.any()
+        and _peak(fit) < _SPIKE
+        and not rests_on_few(likelihood, fit.theta)
+    )
     if not (fit.converged or levelled_off):
         raise ValueError(
             "With parameters of its own for each level the likelihood has no maximum: some level "

@@ -9,6 +9,8 @@ from bslife.families.derivatives import Array
 from bslife.inference.turnbull import turnbull
 
 _MOST_BINS = 12
+_CLEAR_TREND = 3.3  # in standard errors
+_MATERIAL_DRIFT = 0.1  # in spreads of the residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class ObservedSurvival:
         The distinct times of right censoring.
     failures : float
         The number of units that failed after the origin.
+    biased : bool
+        Whether long-lived or short-lived kinds of row were censored sooner than the others.
     """
 
     method: str
@@ -39,6 +43,7 @@ class ObservedSurvival:
     survival: Array
     censored: Array
     failures: float
+    biased: bool = False
 
     @property
     def before(self) -> Array:
@@ -120,6 +125,29 @@ def observed_survival(
         np.unique(lifetimes.lower[rows & ~lifetimes.failed & (lifetimes.lower > origin)]),
         totals[chosen],
     )
+
+
+def censoring_selects(lifetimes: Lifetimes, counts: Array, lives: Array) -> bool:
+    """Tell whether censoring clearly and materially depends on the rows' fitted `lives`.
+
+    This is the log-rank test for trend, with censoring as the event. `lives` are log medians
+    in units of the residuals' spread.
+    """
+    censored, lives = ~lifetimes.failed, lives - np.median(lives)
+    times, powers = lifetimes.lower[censored], counts * lives ** np.arange(3)[:, None]
+
+    def from_then_on(ages: Array) -> Array:
+        order = np.argsort(ages)
+        tails = np.cumsum(powers[:, order[::-1]], axis=1)[:, ::-1]
+        return np.pad(tails, ((0, 0), (0, 1)))[:, np.searchsorted(ages[order], times)]
+
+    at_risk = from_then_on(lifetimes.lower)
+    if lifetimes.entry is not None:
+        at_risk -= from_then_on(lifetimes.entry)
+    mean, square = at_risk[1:] / at_risk[0]
+    trend = abs(counts[censored] @ (lives[censored] - mean))
+    variance = counts[censored] @ (square - mean**2)
+    return bool(trend**2 > _CLEAR_TREND**2 * variance and trend > _MATERIAL_DRIFT * counts.sum())
 
 
 def _kaplan_meier(lifetimes: Lifetimes, counts: Array) -> tuple[Array, Array, Array]:

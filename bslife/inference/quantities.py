@@ -16,6 +16,7 @@ from bslife.families.kernels import log1mexp
 WITHOUT_AT = ("median", "mean", "linear")
 AT_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard", "rmst", "mrl")
 WHICH = (*WITHOUT_AT, "quantile", *AT_TIME)
+_AGES = ("median", "quantile", "mean", "rmst")
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,17 @@ class Quantity:
         if self.which in ("sf", "cumhazard"):
             log_survival = kernel.log_survival(unbounded)[0]
             return np.exp(log_survival) if self.which == "sf" else 0.0 - log_survival
-        is_age = self.which in ("median", "quantile", "mean", "rmst")
-        if self.which == "linear" or (is_age and self.log_response):
+        if self.which == "linear" or (self.which in _AGES and self.log_response):
             return unbounded
         return np.exp(unbounded)
 
     def natural_limits(self, limits: Array) -> Array:
         """Return lower and upper limits, on a last axis, on the quantity's own scale."""
-        return self.natural(limits[..., ::-1] if self.which == "sf" else limits)
+        natural = self.natural(limits[..., ::-1] if self.which == "sf" else limits)
+        # What cannot be is cut from the interval, which leaves its coverage as it is.
+        if self.which in _AGES and self.given is not None:
+            natural = np.maximum(natural, np.asarray(self.given)[..., None])
+        return np.minimum(natural, self.at) if self.which == "rmst" else natural
 
     def _log_rate(self, e: Array, location: Array, log_shapes: LogShapes, survived: Array) -> Array:
         """Return the log density or log hazard on the response's scale."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from bslife.estimation.ridges.edges import is_unbounded
+from bslife.estimation.ridges.edges import is_unbounded, rests_on_few
 from bslife.inference import criteria, nested
 from bslife.models.lifetime import LifetimeModel
 from bslife.models.results.base import ResultsBase
@@ -37,9 +37,9 @@ def compare(fits: Mapping[Any, Any]) -> pd.DataFrame:
 
     Notes
     -----
-    A fit with "no finite maximum" is ranked by the limit of its likelihood. One with an
-    "unbounded likelihood", or a "likelihood still rising", has no known limit: it comes last,
-    with NaN for its criteria.
+    A fit with "no finite maximum" is ranked by the limit of its likelihood, which flatters it
+    if it "rests on a few failures". One with an "unbounded likelihood", or a "likelihood still
+    rising", has no known limit: it comes last, with NaN for its criteria.
 
     Examples
     --------
@@ -171,6 +171,8 @@ def _read_maximum(name: Any, fit: Any) -> tuple[float, str]:
         note = "unbounded likelihood"
     elif not record["stationary"]:
         note = "likelihood still rising"
+    elif isinstance(fit.model, LifetimeModel) and rests_on_few(fit._fit.likelihood, fit._fit.theta):
+        return fit.llf, "no finite maximum; rests on a few failures"
     else:
         return fit.llf, "no finite maximum"
     warn(f"{name!r} is not ranked. {record['trouble']}", ConvergenceWarning)

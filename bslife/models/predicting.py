@@ -82,6 +82,12 @@ class Request:
             [np.broadcast_to(r, (len(self.rows), *r.shape[1:])) for r in results], axis=1
         )
 
+    @np.errstate(all="ignore")
+    def natural_limits(self, limits: Array) -> Array:
+        """Carry ``(rows, at, 2)`` limits from the unbounded scale to the quantities' own."""
+        columns = zip(self.quantities, limits.swapaxes(0, 1), strict=True)
+        return np.stack([quantity.natural_limits(own) for quantity, own in columns], axis=1)
+
     def label(self, table: Array) -> Any:
         """Label a ``(rows, at)`` table; a single `at` gives one dimension."""
         labelled = self.rows.index is not None

@@ -273,3 +273,15 @@ def test_candidates_must_be_fits_of_the_same_rows(small, draw):
         draw({"all": fit, "some": bsf.bs("t ~ x", small[1:]).fit()})
     with pytest.raises(ValueError, match="must map names"):
         draw([fit])
+
+
+def test_a_pooled_curve_that_censoring_has_biased_is_marked(motors, veteran):
+    def marked(figure):
+        return "biased" in figure.axes[0].get_title("left")
+
+    stopped = bsf.weibull("hours ~ arrhenius(celsius)", motors, status="event").fit()
+    assert marked(stopped.plot_survival(by=False))
+    assert marked(bslife.plot_comparison({"weibull": stopped}))
+    assert not marked(stopped.plot_survival())
+    trial = bsf.weibull("time ~ karno", veteran, status="event").fit()
+    assert not marked(bslife.plot_comparison({"weibull": trial}))

@@ -195,3 +195,12 @@ def test_a_covariate_computed_from_whole_columns_cannot_be_reused(veteran):
 def test_extrapolating_an_identity_link_to_a_negative_life(small):
     with pytest.warns(UserWarning, match="no positive life"):
         assert bsf.bs("t ~ x", small, link="identity").fit().predict({"x": -9}).isna().all()
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "bootstrap", "nrep": 199, "rng": 0}])
+def test_limits_of_ages_stay_between_the_age_survived_and_the_cut_off(motors, options):
+    res = bsf.weibull("hours ~ arrhenius(celsius)", motors, status="event").fit()
+    use = {"celsius": 130}
+    cut_off = res.get_prediction(use, "rmst", [20_000, 40_000], **options).conf_int()
+    assert (cut_off[:, 0] < cut_off[:, 1]).all() and (cut_off[:, 1] <= [20_000, 40_000]).all()
+    assert res.get_prediction(use, "quantile", 0.1, 30_000, **options).conf_int().min() >= 30_000

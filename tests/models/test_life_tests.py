@@ -210,3 +210,17 @@ def test_tests_that_cannot_be_made_say_why(motors, veteran):
             call()
     with pytest.warns(InvalidTestWarning, match="HC0"):
         motor_fit(motors).model.fit(cov_type="HC0").life_stress_test()
+
+
+def test_no_test_rests_on_a_threshold_at_tied_failures(motors):
+    model = bsf.leil2("hours ~ arrhenius(celsius)", motors, status="event")
+    with pytest.raises(ValueError, match="too few distinct failure times"):
+        model.fit(warn_convergence=False).life_stress_test()
+    hot = motors[motors.celsius > 150]
+    table = bslife.compare_families("hours ~ C(celsius)", hot, ["leil2"], status="event")
+    assert "a few failures" in table["note"].item()
+
+
+def test_a_bayesian_summary_states_the_activation_energy(motors):
+    res = bsf.lognormal("hours ~ arrhenius(celsius)", motors, status="event").fit_bayes(rng=0)
+    assert f"{res.params.iloc[1]:.4f} eV" in str(res.summary())

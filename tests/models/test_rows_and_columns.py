@@ -1,5 +1,7 @@
 """Awkward but valid data give the same fit as plain data."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -220,3 +222,69 @@ def test_changing_the_callers_array_changes_no_prediction(veteran):
     res = bsf.weibull("time ~ np.maximum(age, knots[0])", veteran, status="event").fit()
     knots[0] = 70
     assert_allclose(res.predict(veteran), res.predict())
+
+
+def without_data(res):
+    copy = pickle.loads(pickle.dumps(res))
+    copy.remove_data()
+    return pickle.loads(pickle.dumps(copy))
+
+
+def test_an_ordered_column_keeps_its_order_for_levels_that_were_not_fitted(veteran):
+    veteran["grade"] = pd.cut(veteran.karno, [0, 40, 70, 100], labels=["low", "mid", "high"])
+    fitted = veteran[veteran.grade != "high"]
+    res = bsf.weibull('time ~ I(grade >= "mid")', fitted, status="event").fit()
+    for fit in (res, without_data(res)):
+        low, mid, high = fit.predict({"grade": ["low", "mid", "high"]})
+        assert low < mid == high
+        with pytest.raises(ValueError, match="not seen"):
+            fit.predict({"grade": "top"})
+    by_level = bsf.weibull("time ~ grade", fitted, status="event").fit()
+    assert_allclose(by_level.params, res.params)
+    labels = [text.get_text() for text in by_level.plot_survival().axes[0].get_legend().texts]
+    assert "mid" in labels and "high" not in labels
+
+
+def test_a_boolean_inside_a_term_predicts_without_the_data(veteran):
+    veteran["old"] = veteran.age > 60
+    res = bsf.weibull("time ~ I(old * karno)", veteran, status="event").fit()
+    assert_allclose(without_data(res).predict(veteran), res.predict())
+
+
+@pytest.mark.parametrize(
+    "term", ["pd.cut(age, [40, 60, 90])", "C(pd.cut(age, [40, 60, 90]))", "(age // 20).map(bands)"]
+)
+def test_a_transform_that_gives_no_level_is_a_missing_value(veteran, term):
+    names = {"pd": pd, "bands": {2: "middle", 3: "old", 4: "old"}}
+    data = veteran[veteran.age != 40]
+    res, kept = (
+        bsf.weibull(f"time ~ I({term})", rows, status="event", eval_env=names).fit()
+        for rows in (data, data[data.age > 40])
+    )
+    assert res.nobs == (data.age > 40).sum()
+    assert_allclose(res.params, kept.params)
+    assert list(res.predict({"age": [50, 30, 70]}).isna()) == [False, True, False]
+
+
+@pytest.mark.parametrize("term", ["bs(karno, df=5)", "standardize(karno)"])
+def test_transforms_learn_from_units_not_rows(veteran, term):
+    veteran["n"] = np.where(veteran.karno > 60, 5, 1)
+    formula, units = f"time ~ {term}", veteran.loc[veteran.index.repeat(veteran.n)]
+    res = bsf.weibull(formula, veteran, status="event", freq_weights="n").fit()
+    expected = bsf.weibull(formula, units, status="event").fit()
+    assert_allclose(res.params, expected.params, rtol=1e-6)
+    assert_allclose(without_data(res).predict(veteran), expected.predict(veteran), rtol=1e-6)
+    scaled = bsf.weibull(formula, veteran, status="event", freq_weights=veteran.n * 1e6).fit()
+    assert_allclose(scaled.params, res.params, rtol=1e-3)
+
+
+def test_rows_keep_their_places_when_reloaded(veteran):
+    veteran.loc[:2, "karno"] = np.nan
+    exog, groups = np.column_stack([np.ones(137), veteran.karno]), np.arange(137) // 5
+    arrays = bslife.BSModel(veteran.time.values, exog, status=veteran.event.values, missing="drop")
+    for model in (arrays, bsf.bs("time ~ karno", veteran.rename("p{}".format), status="event")):
+        res, loaded = model.fit(), pickle.loads(pickle.dumps(model.fit()))
+        assert list(loaded.model.rows_used) == list(range(3, 137))
+        assert loaded.outlier_test().index.equals(res.outlier_test().index)
+        options = {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+        assert_allclose(loaded.model.fit(**options).bse, model.fit(**options).bse)

@@ -20,7 +20,8 @@ def test_an_earlier_file_opens_whole(name):
     assert_allclose(res.params, expected["params"], rtol=1e-8)
     assert_allclose(res.bse, expected["bse"], rtol=1e-8)
     assert_allclose(prediction.summary_frame().iloc[0], expected["survival"], rtol=1e-4)
-    assert_allclose(res.model.loglike(res.params), expected["loglike"], rtol=1e-5)
+    if "loglike" in expected:
+        assert_allclose(res.model.loglike(res.params), expected["loglike"], rtol=1e-5)
     assert "hours" in str(res.summary())
     if "lpml" in expected:
         assert_allclose([res.lpml, res.log_cpo.sum()], 2 * expected["lpml"], rtol=1e-8)

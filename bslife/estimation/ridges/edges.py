@@ -26,6 +26,12 @@ def has_edge(likelihood: Likelihood, theta: Array) -> Array:
     return curvature > _EXCESS_CURVATURE * variance
 
 
+def rests_on_few(likelihood: Likelihood, theta: Array) -> bool:
+    """Tell whether a flexible family's fit has an edge, so that chi-square theory fails."""
+    is_flexible = isinstance(likelihood.regression.family, FlexibleFamily)
+    return is_flexible and bool(has_edge(likelihood, theta))
+
+
 def softened(likelihood: Likelihood, theta: Array, information: Array) -> Array:
     """Return the information with the scores' variance in place of the coefficients' curvature.
 

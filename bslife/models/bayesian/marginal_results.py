@@ -147,7 +147,7 @@ class MarginalResults(WaldMethods):
 
         @np.errstate(all="ignore")
         def limits(alpha: float) -> Array:
-            return scale.natural_limits(wald_limits(centre, errors, alpha))
+            return request.natural_limits(wald_limits(centre, errors, alpha))
 
         return PredictionResults(request, predicted, natural_errors(scale, centre, errors), limits)
 

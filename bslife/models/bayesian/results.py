@@ -21,7 +21,7 @@ from bslife.models.diagnosis.cases import case_panel
 from bslife.models.inputs.messages import check_alpha, listed, refuse_unknown, suggestion
 from bslife.models.predicting import PredictionResults
 from bslife.models.results import LifetimeResults
-from bslife.models.results.summaries import count_facts
+from bslife.models.results.summaries import activation_energy_notes, count_facts
 from bslife.models.saving import SavableResults
 from bslife.models.tables import TextSummary, TextTable, fact_rows, number
 from bslife.models.trouble import NotAvailableError, warn
@@ -377,6 +377,8 @@ class BayesResults(SavableResults):
         ]
         cautions = self._trouble(), self._instability(), self._long_tails()
         notes = [f"Warning: {note}" for note in cautions if note]
+        if hasattr(model, "_link") and model._link.is_log:
+            notes += activation_energy_notes(self, alpha)
         return TextSummary(tables, notes)
 
     def plot_trace(self, params: Any = None) -> Any:

@@ -9,7 +9,7 @@ from bslife.graphics import candidates
 from bslife.graphics.axes import TimeAxis
 from bslife.inference import nested
 from bslife.inference.cohort import Cohort
-from bslife.inference.nonparametric import ObservedSurvival, observed_survival
+from bslife.inference.nonparametric import ObservedSurvival
 from bslife.models.figures import plotted_groups
 from bslife.models.inputs.columns import as_floats
 from bslife.models.results.base import ResultsBase
@@ -41,9 +41,9 @@ def _read(
         rows = as_floats(model._sample.rows.align_vector(where, "where"), "where")
         if not (np.isin(rows, (0, 1)).all() and rows.any()):
             raise ValueError("where must be True for the rows to show, and False for the rest.")
-    part = likelihood.take(rows == 1)
     origin = plotted_groups.read_log_age(given, "given", model._log_response)
-    observed = observed_survival(part.lifetimes, part.counts, origin)
+    richest = max(fits.values(), key=lambda fit: len(fit.model._layout.exog_names))
+    observed = plotted_groups.observed_curve(richest, rows == 1, origin)
     if observed.end <= observed.origin:
         raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
     cohorts = {
@@ -59,7 +59,9 @@ def plot_comparison(
     """Draw each fit's survival over the Kaplan-Meier curve, or Turnbull's for intervals.
 
     A fit's curve is the mean of its rows' curves, so models with different covariates can
-    be compared. Beside a model of times, ``logbs`` is shown in time units too.
+    be compared. Beside a model of times, ``logbs`` is shown in time units too. If censoring
+    depends on the covariates, as when each stress level has its own stopping time, the pooled
+    observed curve is biased and the figure says so: show one level at a time with `where`.
 
     Parameters
     ----------

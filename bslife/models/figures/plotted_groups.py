@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from bslife.families.derivatives import Array
 from bslife.graphics.axes import MOST_GROUPS, TimeAxis
 from bslife.inference.cohort import Cohort
-from bslife.inference.nonparametric import ObservedSurvival, observed_survival
+from bslife.inference.nonparametric import ObservedSurvival, censoring_selects, observed_survival
 from bslife.models.inputs.columns import Rows
 from bslife.models.inputs.messages import refuse_rows
 from bslife.models.variables import Groups, describe
@@ -71,15 +72,24 @@ def fitted_cohort(results: "ResultsBase", rows: Any, origin: float) -> Cohort:
     return Cohort.of(part.regression, results._estimate, part.counts, part.lifetimes.entry, origin)
 
 
+@np.errstate(all="ignore")
+def observed_curve(results: "ResultsBase", rows: Any, given: float) -> ObservedSurvival:
+    """Return the nonparametric curve of some of the fitted rows."""
+    part = results.model._reported.take(rows)
+    family = part.regression.family
+    location, log_shapes = part.regression.locate(results._estimate.log_params)
+    lives = (location + family.median(log_shapes)) / np.mean(family.spread(log_shapes))
+    biased = censoring_selects(part.lifetimes, part.counts, lives)
+    return replace(observed_survival(part.lifetimes, part.counts, given), biased=biased)
+
+
 def fitted_groups(results: "ResultsBase", groups: Groups, given: float) -> list[PlottedGroup]:
     """Return the groups of fitted rows that were observed beyond the log age `given`."""
     refuse_too_many(groups.size, "groups", "Merge some, as with by=pd.qcut(x, 4).")
-    likelihood, plotted = results.model._reported, []
+    plotted = []
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code
-        observed = observed_survival(
-            likelihood.lifetimes.take(rows), likelihood.counts[rows], given
-        )
+        observed = observed_curve(results, rows, given)
         if observed.end > observed.origin:
             cohort = fitted_cohort(results, rows, observed.origin)
             plotted.append(PlottedGroup(label, cohort, observed))

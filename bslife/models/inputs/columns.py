@@ -64,7 +64,8 @@ def plain_column(series: pd.Series, name: str, declared_factor: bool) -> Any:
     Text becomes a Categorical of the levels that occur, unless it looks like numbers.
     """
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return series.array.remove_unused_categories()
+        # An unused level of an ordered column can still be compared with.
+        return series.array if series.dtype.ordered else series.array.remove_unused_categories()
     series = series.infer_objects()
     _refuse_times(series, name)
     if series.dtype.kind in "fiub":  # wide types, so that I(x**2) cannot overflow
@@ -136,6 +137,13 @@ class Rows:
         """Narrow the rows in use, by mask or by position."""
         positions = np.arange(self.total) if self.positions is None else self.positions
         return replace(self, positions=positions[selection])
+
+    def placed(self, total: int, positions: Array) -> Self:
+        """Return these rows as the ones at `positions` among `total`, the rest being unknown."""
+        source = np.zeros(total, int)  # the labels of the rest are never read
+        source[positions] = np.arange(len(positions))
+        index = None if self.index is None else self.index[source]
+        return replace(self, total=total, index=index, positions=positions)
 
     def align(self, values: Any, keyword: str) -> Any:
         """Return the values for the rows in use, from a column name, a Series or an array."""

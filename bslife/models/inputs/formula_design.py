@@ -16,7 +16,7 @@ from bslife.models.inputs.transforms import eyring_offset
 
 MOST_COLUMNS = 2_000
 _MOST_CELLS = 1_000_000_000
-_KEEP_NAN = patsy.NAAction(NA_types=[])
+_MOST_REPEATED_ROWS = 1_000_000
 _DECLARED = type(patsy.builtins.C([]))
 _FLOAT = np.dtype(float)
 
@@ -40,6 +40,27 @@ def check_size(nrows: int, ncols: int, cause: str = "The design") -> None:
             f"columns and {_MOST_CELLS:,} cells. Merge rare levels, collapse identical rows with "
             "freq_weights=, or leave an identifier out of the formula and use cov_type='cluster'."
         )
+
+
+class _MissingLevels(patsy.NAAction):
+    """Let NaN numbers through, and record which rows patsy drops for lacking a level."""
+
+    def is_numerical_NA(self, values: Array) -> Array:
+        return np.zeros(len(values), bool)
+
+    def is_categorical_NA(self, level: Any) -> bool:
+        return level is None or level is pd.NA or level != level
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        self.dropped = np.any(is_NAs, axis=0)
+        return super().handle_NA(values, is_NAs, origins)
+
+
+def _unit_rows(counts: Array) -> Array:
+    """Repeat each row's position by its count; in proportion, if counts are fractional or huge."""
+    if (counts % 1).any() or counts.sum() > _MOST_REPEATED_ROWS:
+        counts = np.ceil(counts * (max(_MOST_REPEATED_ROWS // 10, 4 * len(counts)) / counts.sum()))
+    return np.repeat(np.arange(len(counts)), counts.astype(int))
 
 
 def _levels(factor: Any) -> pd.Series:
@@ -68,30 +89,47 @@ class FormulaDesign:
         Per-row values, as :func:`~bslife.models.inputs.columns.plain_column` returns them.
     nrows : int
         Their length.
+    counts : ndarray, optional
+        Each row's number of units, for transforms such as ``center`` to learn from.
     """
 
     def __init__(
-        self, formula: str, namespace: Mapping[str, Any], columns: Mapping[str, Any], nrows: int
+        self,
+        formula: str,
+        namespace: Mapping[str, Any],
+        columns: Mapping[str, Any],
+        nrows: int,
+        counts: Array | None = None,
     ) -> None:
         self.formula = formula
         parsed = syntax.parse(formula)
         self.names = parsed.right
         self.columns = {name: columns[name] for name in self.names.variables if name in columns}
-        self.nrows = nrows
+        self._whole_factors = self.names.bare | self.names.declared
+        for name in self._whole_factors & self.columns.keys():
+            if getattr(self.columns[name], "ordered", False):
+                self.columns[name] = self.columns[name].remove_unused_categories()
+        self.nrows, self.counts = nrows, None
         self._environment = syntax.environment(namespace)
         self.laws = syntax.laws_called(self.names, namespace)
         with evaluating(formula):
             data = self._as_series(self.columns)
+            factors = dict.fromkeys(factor for term in parsed.terms for factor in term.factors)
             if nrows > MOST_COLUMNS:
-                self._refuse_huge_factors(parsed.terms, data)
+                self._refuse_huge_factors(factors, data)
+            if counts is not None and any(
+                factor.memorize_passes_needed({}, self._environment) for factor in factors
+            ):
+                self.counts, units = counts, _unit_rows(counts)
+                data = self._as_series({name: v[units] for name, v in self.columns.items()})
             (self.info,) = patsy.design_matrix_builders(
                 [parsed.terms], lambda: iter([data]), self._environment
             )
         check_size(nrows, len(self.info.column_names))
 
-    def _refuse_huge_factors(self, terms: Any, data: dict[str, pd.Series]) -> None:
+    def _refuse_huge_factors(self, factors: Any, data: dict[str, pd.Series]) -> None:
         """Count levels before patsy does, since it builds a square matrix of their contrasts."""
-        for factor in dict.fromkeys(factor for term in terms for factor in term.factors):
+        for factor in factors:
             state: dict[str, Any] = {}
             if factor.memorize_passes_needed(state, self._environment):
                 continue  # a transform that learns from the rows, which gives numbers
@@ -102,12 +140,11 @@ class FormulaDesign:
 
     def _as_series(self, columns: Mapping[str, Any]) -> dict[str, pd.Series]:
         """Wrap the columns as a frame would; a factor's levels stay comparable as text."""
-        whole_factors = self.names.bare | self.names.declared
         return {
             name: pd.Series(
                 np.asarray(values)
                 if isinstance(values, pd.Categorical)
-                and name not in whole_factors
+                and name not in self._whole_factors
                 and not values.ordered
                 else values,
                 copy=False,
@@ -121,13 +158,17 @@ class FormulaDesign:
             return self._environment.eval(code, inner_namespace=self._as_series(columns))
 
     def matrix(self, columns: Mapping[str, Any], nrows: int) -> Array:
-        """Return the design of some complete rows."""
+        """Return the design of some complete rows; NaN where a transform gives no value."""
         if not self.info.factor_infos:
             return np.ones((nrows, len(self.info.column_names)))
+        missing = _MissingLevels()
         with evaluating(self.formula):
             (matrix,) = patsy.build_design_matrices(
-                [self.info], self._as_series(columns), NA_action=_KEEP_NAN
+                [self.info], self._as_series(columns), NA_action=missing
             )
+        if missing.dropped.any():
+            kept, matrix = matrix, np.full((len(missing.dropped), matrix.shape[1]), np.nan)
+            matrix[~missing.dropped] = kept
         if len(matrix) != nrows:
             raise ValueError(
                 f"The formula {self.formula!r} gives {len(matrix):,} rows where {nrows:,} are in "
@@ -145,14 +186,14 @@ class FormulaDesign:
         fitted = self.columns[name]
         if isinstance(fitted, pd.Categorical):
             codes = fitted.categories.get_indexer(values.to_numpy(dtype=object))
-            if name in self.names.bare | self.names.declared:
+            if name in self._whole_factors or fitted.ordered:
                 self._refuse_unseen(codes < 0, values, name, fitted.categories)
             elif (codes < 0).any():
                 return values.to_numpy(dtype=object)
             return pd.Categorical.from_codes(codes, dtype=fitted.dtype)
         numbers = as_floats(values, f"Column {name!r}")
         if fitted.dtype == bool or name in self.names.declared:
-            seen = np.unique(fitted)
+            seen = np.array([False, True]) if fitted.dtype == bool else np.unique(fitted)
             self._refuse_unseen(~np.isin(numbers, seen), values, name, seen)
             return numbers.astype(fitted.dtype)
         return numbers

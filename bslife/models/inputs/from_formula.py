@@ -77,7 +77,9 @@ def read_formula(
             name: plain_column(table.columns[name], f"Column {name!r}", name in declared)
             for name in on_right
         }
-        formulas = Formulas.learn(formula, dispersion, namespace, plain, len(time))
+        formulas = Formulas.learn(
+            formula, dispersion, namespace, plain, len(time), per_row.get("freq_weights")
+        )
         designs = [Design(design.matrix(design.columns, len(time))) for design in formulas.designs]
         suspects = {
             f"The value of {name}": column

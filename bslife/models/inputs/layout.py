@@ -70,12 +70,19 @@ class Formulas:
         namespace: dict[str, Any],
         columns: Mapping[str, Any],
         nrows: int,
+        counts: Array | None = None,
     ) -> "Formulas":
         """Learn levels and transforms from complete, plain columns."""
-        location = FormulaDesign(formula, namespace, columns, nrows)
-        if dispersion is None:
-            return cls(location, None, namespace)
-        return cls(location, FormulaDesign(dispersion, namespace, columns, nrows), namespace)
+        rows = namespace, columns, nrows, counts
+        location = FormulaDesign(formula, *rows)
+        return cls(
+            location, None if dispersion is None else FormulaDesign(dispersion, *rows), namespace
+        )
+
+    @property
+    def counts(self) -> Array | None:
+        """The rows' counts, if a transform has learnt from them."""
+        return next((design.counts for design in self.designs if design.counts is not None), None)
 
     @property
     def designs(self) -> list[FormulaDesign]:

@@ -34,7 +34,11 @@ def to_state(data: Dataset, keep: Any = slice(None)) -> dict[str, Any]:
         columns = formulas.covariates if sample is None else sample.columns
         state["columns"] = {name: pd.Series(values).array[keep] for name, values in columns.items()}
     if sample is None:
+        if formulas and formulas.counts is not None:
+            state["freq_weights"] = formulas.counts
         return state
+    if sample.rows.positions is not None:
+        state["total_rows"], state["positions"] = sample.rows.total, sample.rows.positions[keep]
     state["per_row"] = {keyword: values[keep] for keyword, values in sample.per_row.items()}
     if layout.labelled:
         state["labels"] = sample.rows.labels[keep]
@@ -49,6 +53,9 @@ def from_state(state: dict[str, Any], log_response: bool) -> Dataset:
     fields = {field: state[field] for field in _LAYOUT_FIELDS}
     if "per_row" in state:
         layout, sample = _reread(state, log_response)
+        if sample is not None and "positions" in state:
+            rows = sample.rows.placed(state["total_rows"], state["positions"])
+            sample = replace(sample, rows=rows)
         return Dataset(replace(layout, **fields), sample)
     formulas = None
     if "formula" in state:
@@ -56,16 +63,25 @@ def from_state(state: dict[str, Any], log_response: bool) -> Dataset:
             name: plain_column(pd.Series(values), name, True)
             for name, values in state["columns"].items()
         }
-        formulas = _relearn(state["formula"], state["dispersion"], state["namespace"], columns)
+        formulas = _relearn(
+            state["formula"],
+            state["dispersion"],
+            state["namespace"],
+            columns,
+            state.get("freq_weights"),
+        )
     return Dataset(Layout(**fields, formulas=formulas), None)
 
 
 def _relearn(
-    formula: str, dispersion: str | None, namespace: dict[str, Any], columns: dict[str, Any]
+    formula: str,
+    dispersion: str | None,
+    namespace: dict[str, Any],
+    columns: dict[str, Any],
+    counts: Array | None,
 ) -> Formulas:
-    return Formulas.learn(
-        formula, dispersion, namespace, columns, max(map(len, columns.values()), default=1)
-    )
+    nrows = max(map(len, columns.values()), default=1)
+    return Formulas.learn(formula, dispersion, namespace, columns, nrows, counts)
 
 
 def _reread(state: dict[str, Any], log_response: bool) -> Dataset:
@@ -109,9 +125,7 @@ def without_rows(layout: Layout) -> Dataset:
     if formulas := layout.formulas:
         rows = np.unique(np.concatenate([design.prototype_rows() for design in formulas.designs]))
         columns = {name: values[rows] for name, values in formulas.covariates.items()}
-        dispersion = formulas.dispersion_formula
-        layout = replace(
-            layout,
-            formulas=_relearn(formulas.location.formula, dispersion, formulas.namespace, columns),
-        )
+        texts = formulas.location.formula, formulas.dispersion_formula
+        relearnt = _relearn(*texts, formulas.namespace, columns, formulas.counts)
+        layout = replace(layout, formulas=relearnt)
     return Dataset(layout, None)

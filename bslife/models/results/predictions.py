@@ -115,7 +115,7 @@ class PredictionMethods(IntervalMethods):
         @np.errstate(all="ignore")
         def limits(alpha: float) -> Array:
             if method == "wald":
-                return scale.natural_limits(prediction.wald_limits(centre, errors, alpha))
+                return request.natural_limits(prediction.wald_limits(centre, errors, alpha))
             columns = [
                 bootstrap.prediction_limits(
                     quantity, regression, centre[:, j], errors[:, j], replicates, alpha
@@ -126,7 +126,7 @@ class PredictionMethods(IntervalMethods):
             ]
             found = np.stack(columns, axis=1)
             self._warn_of_lost_limits(found, method, ~np.isnan(centre))
-            return scale.natural_limits(found)
+            return request.natural_limits(found)
 
         se = prediction.natural_errors(scale, centre, errors)
         return PredictionResults(request, self._predicted(request), se, limits)

@@ -36,6 +36,26 @@ def count_facts(layout: Layout) -> list[tuple[str, str]]:
     ]
 
 
+def activation_energy_notes(results: Any, alpha: float) -> list[str]:
+    """State the coefficient of each temperature law in a model of the log life, in eV."""
+    layout, notes = results.model._layout, []
+    names = layout.exog_names
+    for law, call, _ in layout.formulas.location.laws if layout.formulas else []:
+        # patsy and Python space and quote a call's arguments differently.
+        plain = [name.replace(" ", "").replace('"', "'") for name in names]
+        if law == "inverse_power" or call.replace(" ", "") not in plain:
+            continue
+        own = plain.index(call.replace(" ", ""))
+        lower, upper = np.asarray(results.conf_int(alpha))[own]
+        interacts = any(names[own] in name.split(":") for name in names if ":" in name)
+        proviso = ", where the covariates that it interacts with are zero" * interacts
+        notes.append(
+            f"Activation energy, {call}: {np.asarray(results.params)[own]:.4f} eV "
+            f"({100 * (1 - alpha):g}% limits {lower:.4f} to {upper:.4f}){proviso}."
+        )
+    return notes
+
+
 class SummaryMethods(IntervalMethods):
     """``summary`` and ``summary2``."""
 
@@ -106,7 +126,8 @@ class SummaryMethods(IntervalMethods):
                 f"Positive parameters ({', '.join(positive)}) have log-scale limits and no test "
                 "against zero."
             )
-        notes += self._activation_energy_notes(alpha)
+        if model._link.is_log:
+            notes += activation_energy_notes(self, alpha)
         if self.estimator != "ml":
             notes.append(
                 "A robust fit maximizes no likelihood, so it has no AIC or likelihood-ratio test."
@@ -124,33 +145,6 @@ class SummaryMethods(IntervalMethods):
                 )
             if model._dataset.sample is not None:
                 notes.append(self._low_weight_note())
-        return notes
-
-    def _activation_energy_notes(self, alpha: float) -> list[str]:
-        formulas, names = self.model._layout.formulas, self.model.exog_names
-        if formulas is None or not self.model._link.is_log:
-            return []
-        params, limits = np.asarray(self.params), np.asarray(self.conf_int(alpha))
-        notes, proviso = [], ", where the covariates that it interacts with are zero"
-        for law, call, _ in formulas.location.laws:
-            # patsy and Python space a call's arguments differently.
-            own = [
-                j
-                for j, name in enumerate(names)
-                if name.replace(" ", "").replace('"', "'") == call.replace(" ", "")
-            ]
-            if law != "inverse_power" and own:
-                lower, upper = limits[own[0]]
-                interacts = any(
-                    names[own[0]] in name.split(":")
-                    for name in self.model._layout.exog_names
-                    if ":" in name
-                )
-                notes.append(
-                    f"Activation energy, {call}: {params[own[0]]:.4f} eV ({100 * (1 - alpha):g}% "
-                    f"limits {lower:.4f} to "
-                    f"{upper:.4f}){proviso * interacts}."
-                )
         return notes
 
     def _low_weight_note(self) -> str:
