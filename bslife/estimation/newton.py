@@ -85,14 +85,14 @@ def maximize(
     solution = Solution(theta, value, -hessian, np.zeros(count, bool), np.zeros(count, int))
     active, previous = np.arange(count), np.zeros(count)
     stuck = ~_is_finite(value, hessian)
-    if stuck.any():
+    if np.count_nonzero(stuck):  # on short arrays, several times as fast as any()
         value[stuck], gradient[stuck], hessian[stuck] = -np.inf, np.inf, 0.0
     for iteration in range(maxiter + 1):
         step = _ascent_step(gradient, hessian)
         decrement = np.vecdot(step, gradient)
         solved = decrement < np.maximum(TOLERANCE, np.minimum(tolerance, 1e-3 * previous))
         finished = solved | stuck | (iteration == maxiter)
-        if finished.any():
+        if np.count_nonzero(finished):
             # The last step is so short that the quadratic model is exact: no need to evaluate it.
             last = solved & (np.abs(step) < 1e-3 * longest_step).all(axis=1)
             reached = Solution(
@@ -111,7 +111,8 @@ def maximize(
                 array[~finished]
                 for array in (active, theta, value, gradient, hessian, step, decrement)
             )
-        step /= np.maximum(1.0, (np.abs(step) / longest_step).max(axis=1))[:, None]
+        if np.count_nonzero((reach := np.abs(step) / longest_step) > 1):
+            step /= np.maximum(1.0, reach.max(axis=1, keepdims=True))
         current = theta, value, gradient, hessian
         theta, value, gradient, hessian, stuck = _line_search(
             objective, current, step, active, whole=len(active) == count
@@ -153,7 +154,7 @@ def _line_search(
     moved = theta + step
     state = (moved, *objective(moved, None if whole else active))
     failed = ~((state[1] >= floor + 1e-4 * gain) & _is_finite(state[1], state[3]))
-    if not failed.any():
+    if not np.count_nonzero(failed):
         return (*state, failed)
     length = np.ones(len(theta))
     for _ in range(_MAX_BACKTRACKS):

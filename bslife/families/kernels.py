@@ -91,9 +91,12 @@ class Normal(Kernel):
         value = special.log_ndtr(-z)
         if not order:
             return (value,)
-        hazard = self._hazard(z)
-        # hazard - z cancels far out, where its asymptotic series is exact to rounding.
-        excess = np.where(z > 1e3, (1 - 2 / (z * z)) / z, hazard - z)
+        hazard = np.exp(self.log_density(z)[0] - value)
+        excess = hazard - z
+        if np.count_nonzero(far := z > 4):  # there the logs cancel, and erfcx is worth its cost
+            hazard = np.where(far, self._hazard(z), hazard)
+            # hazard - z cancels further out, where its asymptotic series is exact to rounding.
+            excess = np.where(z > 1e3, (1 - 2 / (z * z)) / z, hazard - z)
         return value, -hazard, -hazard * excess
 
     def log_hazard(self, z: Array) -> Array:

@@ -12,7 +12,6 @@ from scipy import stats
 import bslife
 import bslife.formula.api as bsf
 from tests import cases
-from tests.benchmarks import measuring, peers
 
 # Each family's model, and its distribution at unit scale.
 FAMILIES = {
@@ -120,8 +119,6 @@ def cost():
     """Print CPU times, and the same in units of one fit of the model."""
     rng = np.random.default_rng(0)
     large = fit("weibull", *draw("weibull", 1_000_000, 0.3, rng))
-    short = measuring.sample("weibull", 200, 3)
-    small = fit("weibull", *short)
     data = bslife.datasets.load("veteran")
     veteran = bsf.bs("time ~ karno + celltype", data, status="event").fit()
 
@@ -133,17 +130,12 @@ def cost():
         )
 
     for name, results, work, repeats in (
-        ("exact deletion, 200 rows", small, lambda: small.get_influence(True).dfbetas, 20),
         ("diagnose, veteran", veteran, veteran.diagnose, 10),
         ("influence, local influence, outlier test, 1e6 rows", large, three_measures, 3),
         ("diagnose, 1e6 rows", large, large.diagnose, 1),
     ):
         taken, unit = seconds(work, repeats), seconds(results.model.fit, 3 * repeats)
         print(f"{name}: {1e3 * taken:.1f} ms = {taken / unit:.1f} fits", flush=True)
-    try:
-        print(f"a loop of survreg, 200 rows: {1e3 * peers.survreg_deletion(short).seconds:.0f} ms")
-    except peers.MissingPeerError as error:
-        print(error)
     tracemalloc.start()
     three_measures()
     print(f"peak memory of the three measures: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")

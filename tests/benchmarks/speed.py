@@ -7,10 +7,11 @@ Everything uses one thread, as the peers do.
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["TQDM_DISABLE"] = "1"
 
 import subprocess
 import sys
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -52,60 +53,48 @@ def exact_deletion(data):
     return measure(work)
 
 
-def report(work, ours, peer_name, run_peer, target=None):
-    line = f"{work:<36} {1e3 * ours.seconds:9.2f} ms {ours.megabytes:7.1f} MB | {peer_name:<12}"
+def report(work, run_ours, peer_name, run_peer, target=None, rounds=1):
+    """Time the two in turn, so that both meet the same load; show the round of median ratio."""
     try:
-        peer = run_peer()
+        pairs = [(run_ours(), run_peer()) for _ in range(rounds)]
     except peers.MissingPeerError as reason:
-        print(f"{line} skipped: {reason}", flush=True)
+        print(f"{work:<36} {peer_name} skipped: {reason}", flush=True)
         return
+    ratios = np.array([peer.seconds / ours.seconds for ours, peer in pairs])
+    (ours, peer), ratio = pairs[ratios.argsort()[rounds // 2]], np.median(ratios)
     if abs(ours.result - peer.result) > 1e-6 * abs(peer.result):
         raise SystemExit(f"{work}: bslife reached {ours.result}, but {peer_name} {peer.result}")
-    ratio = peer.seconds / ours.seconds
+    spread = f", {ratios.min():.2f} to {ratios.max():.2f} in {rounds} rounds" * (rounds > 1)
     verdict = f" (target {target}: {'met' if ratio >= target else 'MISSED'})" if target else ""
     print(
-        f"{line} {1e3 * peer.seconds:9.1f} ms {peer.megabytes:7.1f} MB | {ratio:6.1f} x{verdict}",
+        f"{work:<36} {1e3 * ours.seconds:9.2f} ms {ours.megabytes:7.1f} MB | {peer_name:<12} "
+        f"{1e3 * peer.seconds:9.1f} ms {peer.megabytes:7.1f} MB | {ratio:6.2f} x{spread}{verdict}",
         flush=True,
     )
 
 
 def beside_peers():
-    long, short, fatigue = (
-        sample("weibull", 10**6, 10),
-        sample("weibull", 200, 3),
-        sample("bs", 10**5, 10),
-    )
-    survreg_long = cache(partial(peers.survreg, long))
-    report(
-        "Weibull 1,000,000 x 10, arrays", from_arrays("weibull", long), "survreg", survreg_long, 15
-    )
-    report("  from a formula", from_formula(long), "survreg", survreg_long, 5)
-    report(
-        "Weibull 200 x 3, arrays",
-        from_arrays("weibull", short),
-        "survreg",
-        partial(peers.survreg, short),
-        1.5,
-    )
-    report(
-        "  from a formula", from_formula(short), "lifelines", partial(peers.lifelines, short), 10
-    )
-    report(
-        "BS 100,000 x 10, arrays",
-        from_arrays("bs", fatigue),
-        "surpyval",
-        partial(peers.surpyval, fatigue),
-        30,
-    )
+    long, short = sample("weibull", 10**6, 10), sample("weibull", 200, 3)
+    fatigue = sample("bs", 10**5, 10)
     complete = fatigue._replace(status=np.ones_like(fatigue.status))  # VGAM's has no censoring
-    report("  uncensored", from_arrays("bs", complete), "VGAM", partial(peers.vgam, complete))
-    report(
-        "Exact deletion of each of 200 rows",
-        exact_deletion(short),
-        "survreg loop",
-        partial(peers.survreg_deletion, short),
-        20,
-    )
+    weibull, bs = partial(from_arrays, "weibull"), partial(from_arrays, "bs")
+    for work, data, ours, peer, target, rounds in [
+        ("Weibull 1,000,000 x 10, arrays", long, weibull, peers.survreg, 15, 1),
+        ("  from a formula", long, from_formula, peers.survreg, 5, 1),
+        ("Weibull 200 x 3, arrays", short, weibull, peers.survreg, 1.5, 9),
+        ("  from a formula", short, from_formula, peers.lifelines, 10, 3),
+        ("BS 100,000 x 10, arrays", fatigue, bs, peers.surpyval, 30, 3),
+        ("  uncensored", complete, bs, peers.vgam, None, 1),
+        ("Exact deletion, each of 200 rows", short, exact_deletion, peers.survreg_deletion, 20, 5),
+    ]:
+        report(
+            work,
+            partial(ours, data),
+            peer.__name__.partition("_")[0],
+            partial(peer, data),
+            target,
+            rounds,
+        )
 
 
 def scaling():
@@ -163,7 +152,7 @@ def study(n_jobs):
 
 
 def costs():
-    ours, base = np.median(
+    ours, base = np.min(
         [[import_seconds(name) for name in ("bslife", "statsmodels.base.model")] for _ in range(7)],
         axis=0,
     )
