@@ -2,10 +2,9 @@
 
 from bslife import datasets, distributions, graphics, simulation
 from bslife.formula.comparison import compare_families
-from bslife.models.bayesian.cox import CoxBayesResults, CoxGammaProcessModel, CoxResults
-from bslife.models.bayesian.gamma_rates import GammaRatesModel
-from bslife.models.bayesian.marginal_results import MarginalResults
-from bslife.models.bayesian.results import BayesResults
+from bslife.inputs.alerts import NoFiniteEstimateWarning
+from bslife.inputs.saving import load
+from bslife.inputs.transforms import Surv, arrhenius, eyring, inverse_power
 from bslife.models.catalogue import (
     BSMeanModel,
     BSModel,
@@ -18,18 +17,19 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
-from bslife.models.comparison import compare
-from bslife.models.diagnosis.envelope import Envelope
-from bslife.models.diagnosis.influence import Influence, LocalInfluence
-from bslife.models.diagnosis.report import DiagnosticReport
-from bslife.models.figures.comparison import plot_comparison, plot_comparison_quantiles
-from bslife.models.inputs.transforms import Surv, arrhenius, eyring, inverse_power
+from bslife.models.cox import CoxBayesResults, CoxGammaProcessModel, CoxResults
+from bslife.models.gamma_rates import GammaRatesModel
 from bslife.models.lifetime import LifetimeModel
-from bslife.models.predicting import PredictionResults
-from bslife.models.results import LifetimeResults
-from bslife.models.results.intervals import BootstrapResults
-from bslife.models.saving import load
-from bslife.models.trouble import NoFiniteEstimateWarning
+from bslife.reports.diagnostics import DiagnosticReport
+from bslife.reports.envelope import Envelope
+from bslife.reports.influence import Influence, LocalInfluence
+from bslife.reports.predictions import PredictionResults
+from bslife.results import LifetimeResults
+from bslife.results.bayes import BayesResults
+from bslife.results.comparison import compare
+from bslife.results.comparison_plots import plot_comparison, plot_comparison_quantiles
+from bslife.results.intervals import BootstrapResults
+from bslife.results.marginal import MarginalResults
 
 __version__ = "0.1.0"
 

@@ -4,8 +4,8 @@ Each name is the ``from_formula`` of a model class.
 """
 
 from bslife.models import catalogue
-from bslife.models.bayesian.cox import CoxGammaProcessModel
-from bslife.models.bayesian.gamma_rates import GammaRatesModel
+from bslife.models.cox import CoxGammaProcessModel
+from bslife.models.gamma_rates import GammaRatesModel
 
 bs = catalogue.BSModel.from_formula
 logbs = catalogue.LogBSModel.from_formula

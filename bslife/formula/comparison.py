@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bslife.formula import api
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import suggestion
 from bslife.models.base import CensoredModel, caller_namespace
-from bslife.models.comparison import compare
-from bslife.models.inputs.messages import suggestion
-from bslife.models.trouble import warn
+from bslife.results.comparison import compare
 
 # logbs and bsr are bs in other coordinates, and would triple its share of the weights.
 _DEFAULT_FAMILIES = (

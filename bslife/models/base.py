@@ -10,14 +10,14 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from bslife.families.derivatives import Array
-from bslife.models.inputs import stored
-from bslife.models.inputs.columns import as_floats
-from bslife.models.inputs.dataset import Dataset, Sample
-from bslife.models.inputs.from_arrays import read_arrays
-from bslife.models.inputs.from_formula import read_formula
-from bslife.models.inputs.layout import Covariates
-from bslife.models.inputs.messages import listed, refuse_unknown, suggestion
-from bslife.models.saving import Savable
+from bslife.inputs import stored
+from bslife.inputs.columns import as_floats
+from bslife.inputs.dataset import Dataset, Sample
+from bslife.inputs.from_arrays import read_arrays
+from bslife.inputs.from_formula import read_formula
+from bslife.inputs.layout import Covariates
+from bslife.inputs.messages import listed, refuse_unknown, suggestion
+from bslife.inputs.saving import Savable
 
 
 def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
@@ -268,17 +268,16 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     def _without_data(self) -> Self:
         return self._like(stored.without_rows(self._layout))
 
-    def _state(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Any]:
         return {
             "data": stored.to_state(self._dataset),
             "options": self._options,
             "missing": self._missing,
         }
 
-    @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        data = stored.from_state(state["data"], cls._log_response)
-        return cls(data, missing=state["missing"], **state["options"])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        data = stored.from_state(state["data"], self._log_response)
+        type(self).__init__(self, data, missing=state["missing"], **state["options"])
 
     def information(self, params: Any) -> Array:
         """Return the observed information, which is minus :meth:`hessian`."""

@@ -12,9 +12,9 @@ from bslife.families.birnbaum_saunders import (
 from bslife.families.leil2 import LEIL2
 from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, Weibull
 from bslife.families.mole import MOLE
-from bslife.models.inputs.messages import check_positive
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import check_positive
 from bslife.models.lifetime import LifetimeModel
-from bslife.models.trouble import warn
 
 
 class BSModel(LifetimeModel):

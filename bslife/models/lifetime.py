@@ -14,12 +14,12 @@ from bslife.estimation.sampling import draw_log_times
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
+from bslife.inputs import messages, stored
+from bslife.inputs.fit_options import read_covariance, read_estimator
+from bslife.inputs.links import read_link
 from bslife.models.bayesian.families import FamilyPosterior
-from bslife.models.inputs import messages, stored
-from bslife.models.inputs.fit_options import read_covariance, read_estimator
-from bslife.models.inputs.links import read_link
-from bslife.models.predicting import Request
-from bslife.models.results import LifetimeResults
+from bslife.reports.predictions import Request
+from bslife.results import LifetimeResults
 
 # statsmodels' own code passes these; Newton's method has no use for them.
 _IGNORED_BY_NEWTON = ("disp", "full_output", "skip_hessian")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize, special
 
 from bslife.families.derivatives import Array
-from bslife.models.inputs.columns import as_floats
-from bslife.models.inputs.messages import check_count, check_positive
+from bslife.inputs.columns import as_floats
+from bslife.inputs.messages import check_count, check_positive
 
 
 class Censored(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
-from bslife.models.inputs.columns import as_floats, column_of
-from bslife.models.inputs.messages import check_choice, check_count, check_positive, refuse_unknown
+from bslife.inputs.columns import as_floats, column_of
+from bslife.inputs.messages import check_choice, check_count, check_positive, refuse_unknown
 
 _ERROR_DEFAULTS: dict[str, dict[str, float]] = {
     "normal": {},

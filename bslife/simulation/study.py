@@ -13,8 +13,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from bslife.estimation.parallel import map_replicates
 from bslife.families.derivatives import Array
 from bslife.graphics.study import plot_study
-from bslife.models.inputs.messages import check_alpha, check_count, suggestion
-from bslife.models.trouble import warn
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import check_alpha, check_count, suggestion
 
 _REPLICATES_PER_TASK = 10
 _NOT_CONVERGED = "did not converge"

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bslife
-from bslife.models.saving import FORMAT_VERSION
+from bslife.inputs.saving import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "saved"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

@@ -9,9 +9,9 @@ from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
 from bslife.inference.quantities import Quantity
+from bslife.inputs.alerts import warn
 from bslife.models.bayesian.fitting import BayesianModel
-from bslife.models.predicting import Request
-from bslife.models.trouble import warn
+from bslife.reports.predictions import Request
 
 
 class FamilyPosterior(BayesianModel):

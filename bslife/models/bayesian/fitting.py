@@ -14,11 +14,11 @@ from bslife.bayes.target import Target
 from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
 from bslife.inference.quantities import Quantity
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import check_count, refuse_unknown, suggestion
 from bslife.models.base import CensoredModel
-from bslife.models.bayesian.results import BayesResults
-from bslife.models.inputs.messages import check_count, refuse_unknown, suggestion
-from bslife.models.predicting import Request
-from bslife.models.trouble import warn
+from bslife.reports.predictions import Request
+from bslife.results.bayes import BayesResults
 
 _MOST_STORED = 20_000_000
 _FEWEST_DRAWS = 20

@@ -13,10 +13,10 @@ from bslife.estimation.regression import Predictor, Regression
 from bslife.families.derivatives import Array
 from bslife.families.location_scale import Exponential
 from bslife.inference.quantities import Quantity
+from bslife.inputs import messages
 from bslife.models.bayesian.fitting import BayesianModel
-from bslife.models.bayesian.marginal_results import MarginalResults
-from bslife.models.inputs import messages
-from bslife.models.predicting import Request
+from bslife.reports.predictions import Request
+from bslife.results.marginal import MarginalResults
 
 _STEP = 2e-3
 _FAMILY_FIT_KEYWORDS = {"cov_type", "cov_kwds", "estimator", "estimator_kwds", "robust"}

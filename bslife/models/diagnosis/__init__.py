@@ -1,1 +1,0 @@
-"""Diagnostics, labelled by the user's rows and parameters."""

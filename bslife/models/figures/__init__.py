@@ -1,1 +1,0 @@
-"""Read the arguments of figures, and gather what ``bslife.graphics`` draws."""

@@ -1,0 +1,1 @@
+"""What a user reads: summaries, labelled diagnostics, and the contents of figures."""

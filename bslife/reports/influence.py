@@ -1,0 +1,292 @@
+"""Labelled measures of case deletion and of local influence."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bslife.diagnostics import deletion, local, perturbations
+from bslife.diagnostics.rows import largest
+from bslife.families.derivatives import Array
+from bslife.graphics.diagnostics import Panel, plot_panel
+from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
+from bslife.inputs.messages import check_choice, listed
+from bslife.reports.cases import case_panel, read_parameters
+
+if TYPE_CHECKING:
+    from bslife.results.base import ResultsBase
+
+_MOST_LEADING = 5
+_DELETION_MEASURES = {
+    "generalized_cooks": "Generalized Cook's distance",
+    "likelihood_displacement": "Likelihood displacement",
+    "leverage": "Generalized leverage",
+}
+_LOCAL_MEASURES = {
+    "curvature": "Normal curvature",
+    "conformal": "Conformal curvature",
+    "dmax": "|dmax|",
+}
+
+
+def leading(sizes: Array) -> Array:
+    """Return the few rows that an index plot names: far above the mean, and near the top."""
+    finite = sizes[np.isfinite(sizes)]
+    limit = max(2 * finite.mean(), finite.max() / 10) if finite.size else np.inf
+    return largest(sizes, _MOST_LEADING, limit)
+
+
+class Influence:
+    """What deleting each case does to the fit, as ``LifetimeResults.get_influence`` returns it.
+
+    With `freq_weights`, a case is one unit of its row. Distances are measured by the observed
+    information, or for a robust fit by its sandwich, whatever `cov_type` is.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether each deletion was refitted.
+    indispensable : Index
+        The cases without which some parameter has no estimate. Their exact measures are NaN.
+    """
+
+    def __init__(self, results: ResultsBase, exact: bool) -> None:
+        self._model, self._fit, self.exact = results.model, results._fit, exact
+        self._need_likelihood = results._need_likelihood
+        fit = self._fit
+        if exact:
+            deletion.refuse_too_many_deletions(fit)
+        rows = np.arange(fit.likelihood.nrows) if exact else deletion.sole_supports(fit)
+        self._refits = deletion.delete_each(fit, rows)
+        self.indispensable = self._model._row_labels[rows[self._refits.failed]]
+        if len(self.indispensable):
+            lost = self._refits.lost.any(axis=0) & ~fit.estimate.diverging
+            effect = "Exact measures are NaN" if exact else "One-step measures understate this"
+            warn(
+                f"Deleting case {listed(self.indispensable)} leaves no finite estimate of "
+                f"{listed(np.array(self._model.exog_names)[lost])}. {effect}. Merge sparse groups, "
+                "or use a simpler model.",
+                NoFiniteEstimateWarning,
+            )
+
+    def __repr__(self) -> str:
+        how = "exact" if self.exact else "one-step"
+        return f"<Influence: {how} deletion of {self._fit.likelihood.nrows:,} cases>"
+
+    def _distances(self, chosen: Array | None) -> Array:
+        if self.exact:
+            return deletion.exact_cooks(self._fit, self._refits, chosen)
+        return deletion.one_step_cooks(self._fit, chosen)
+
+    @cached_property
+    def _cooks(self) -> Array:
+        return self._distances(None)
+
+    @cached_property
+    def _changes(self) -> Array:
+        fit = self._fit
+        diverging = fit.estimate.diverging
+        jacobian = np.where(diverging, np.nan, fit.estimate.slopes) * fit.coordinates.transform.T
+        if not self.exact:
+            return deletion.one_step(fit, jacobian)
+        changes = deletion.exact_changes(fit, self._refits, jacobian)
+        return np.where(self._refits.lost, np.nan, changes)
+
+    @property
+    def generalized_cooks(self) -> Any:
+        """The squared change in all parameters, in units of their covariance."""
+        return self._model._by_row(self._cooks.copy(), "generalized_cooks")
+
+    def generalized_cooks_for(self, names: Any) -> Any:
+        """Return the generalized Cook's distance for some of the parameters.
+
+        Parameters
+        ----------
+        names : str or list of str
+            The parameters, by name or position.
+
+        Returns
+        -------
+        Series or ndarray
+            Their squared change, in units of their own block of the covariance.
+        """
+        chosen = read_parameters(self._model, names, self._fit.estimate.diverging)
+        return self._model._by_row(self._distances(chosen), "generalized_cooks")
+
+    @property
+    def cooks_distance(self) -> tuple[Any, Any]:
+        """As in statsmodels: the distance over the number of parameters, and its F p-value."""
+        size, df_resid = len(self._fit.theta), self._model.df_resid
+        return (
+            self._model._by_row(self._cooks / size, "cooks_d"),
+            self._model._by_row(special.fdtrc(size, df_resid, self._cooks / size), "pvalue"),
+        )
+
+    @cached_property
+    def likelihood_displacement(self) -> Any:
+        """Twice the fall in the full log-likelihood at each deleted estimate.
+
+        To one step and above 2,000 rows, only the leading cases are evaluated; the others
+        have the quadratic approximation, which is `generalized_cooks`.
+        """
+        self._need_likelihood("The likelihood displacement")
+        if self.exact:
+            values = deletion.displacement(self._fit, self._refits.theta)
+            values[self._refits.failed] = np.nan
+        else:
+            values = deletion.one_step_displacement(self._fit, self._cooks)
+        return self._model._by_row(values, "likelihood_displacement")
+
+    @cached_property
+    def leverage(self) -> Any:
+        """The derivative of each case's fitted log life in its own log time."""
+        return self._model._by_row(perturbations.leverage(self._fit), "leverage")
+
+    @property
+    def d_params(self) -> Any:
+        """The estimates minus those without each case."""
+        return self._model._by_row(self._changes.copy())
+
+    @property
+    def dfbetas(self) -> Any:
+        """`d_params` in units of the fit's standard errors; 0 for a fixed parameter."""
+        errors = self._fit.estimate.log_errors * self._fit.estimate.slopes
+        return self._model._by_row(self._changes / np.where(errors == 0, 1.0, errors))
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return every measure, one row per case.
+
+        Returns
+        -------
+        DataFrame
+            ``dfb_<parameter>``, ``cooks_d``, ``generalized_cooks``, ``likelihood_displacement``
+            (not for a robust fit) and ``leverage``.
+        """
+        names = [f"dfb_{name}" for name in self._model.exog_names]
+        frame = pd.DataFrame(np.asarray(self.dfbetas), self._model._row_labels, names, copy=False)
+        frame["cooks_d"] = self._cooks / len(self._fit.theta)
+        for measure in _DELETION_MEASURES:
+            if measure != "likelihood_displacement" or self._fit.estimator.is_likelihood:
+                frame[measure] = np.asarray(getattr(self, measure))
+        return frame
+
+    def _panel(self, measure: str) -> Panel:
+        names = self._model.exog_names
+        check_choice("measure", measure, (*_DELETION_MEASURES, *names))
+        if measure in _DELETION_MEASURES:
+            values, ylabel = np.asarray(getattr(self, measure)), _DELETION_MEASURES[measure]
+            named = leading(values)
+        else:
+            values = np.asarray(self.dfbetas)[:, names.index(measure)]
+            named, ylabel = leading(values**2), f"Pull on {measure}, in standard errors"
+        title = f"Case deletion, {'exact' if self.exact else 'one step'}"
+        title = "Leverage" if measure == "leverage" else title
+        return case_panel(self._model, values, named, ylabel=ylabel, title=title, stems=True)
+
+    def plot(self, measure: str = "generalized_cooks", ax: Any = None) -> Any:
+        """Draw an index plot that names the leading cases.
+
+        Parameters
+        ----------
+        measure : str
+            "generalized_cooks", "likelihood_displacement", "leverage", or a parameter's name
+            for its `dfbetas`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_panel(self._panel(measure), ax)
+
+
+class LocalInfluence:
+    """The fit's sensitivity to small perturbations, as ``get_local_influence`` returns it.
+
+    With `freq_weights`, each value is that of one unit of its row.
+
+    Attributes
+    ----------
+    scheme : str
+        What was perturbed.
+    curvature : Series or ndarray
+        The normal curvature in each case's own direction.
+    conformal : Series or ndarray
+        The same on a scale from 0 to 1.
+    cmax : float
+        The largest curvature in any direction. It is always 2 for a robust fit.
+    dmax : Series or ndarray
+        That direction, of unit length and with its largest entry positive.
+    threshold : float
+        Twice the mean curvature.
+    """
+
+    def __init__(
+        self, results: ResultsBase, scheme: str, covariate: Any, chosen: Array | None, title: str
+    ) -> None:
+        self._model, self._fit, self._title = results.model, results._fit, title
+        self._covariate, self.scheme = covariate, scheme
+        found = local.curvatures(self._fit, scheme, covariate, chosen)
+        self.curvature = self._model._by_row(found.normal, "curvature")
+        self.conformal = self._model._by_row(found.conformal, "conformal")
+        self.cmax, self.dmax = found.cmax, self._model._by_row(found.dmax, "dmax")
+        self.threshold = 2 * float(np.average(found.normal, weights=self._fit.likelihood.weights))
+        self._above = found.normal > self.threshold
+
+    def __repr__(self) -> str:
+        return f"<LocalInfluence: {self.scheme}, cmax {self.cmax:.4g}, {self._above.sum()} flagged>"
+
+    @property
+    def flagged(self) -> Any:
+        """The labels of the cases above `threshold`, which about one clean case in eight is."""
+        labels = self._model._row_labels[self._above]
+        return labels if self._model._layout.labelled else labels.to_numpy()
+
+    @property
+    def delta(self) -> Any:
+        """Cook's Delta, transposed: how each case's perturbation changes each score."""
+        coordinates = self._fit.coordinates
+        free = coordinates.is_free
+        to_reported = np.zeros(coordinates.transform.T.shape)
+        to_reported[:, free] = np.linalg.inv(coordinates.jacobian(self._fit.theta)[free])
+        return self._model._by_row(
+            local.delta_times(self._fit, self.scheme, self._covariate, to_reported)
+        )
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return ``curvature``, ``conformal``, ``dmax`` and ``flagged``, one row per case."""
+        columns = {name: np.asarray(getattr(self, name)) for name in _LOCAL_MEASURES}
+        return pd.DataFrame(columns | {"flagged": self._above}, self._model._row_labels)
+
+    def plot(self, measure: str = "curvature", ax: Any = None) -> Any:
+        """Draw an index plot that names the leading cases.
+
+        Parameters
+        ----------
+        measure : {"curvature", "conformal", "dmax"}
+            Curvatures come with a line at twice their mean.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_choice("measure", measure, _LOCAL_MEASURES)
+        values = np.abs(np.asarray(getattr(self, measure)))
+        mean = float(np.average(values, weights=self._fit.likelihood.weights))
+        panel = case_panel(
+            self._model,
+            values,
+            leading(values**2) if measure == "dmax" else largest(values, _MOST_LEADING, 2 * mean),
+            ylabel=_LOCAL_MEASURES[measure],
+            title=self._title,
+            levels=() if measure == "dmax" else (2 * mean,),
+            stems=True,
+        )
+        return plot_panel(panel, ax)

@@ -1,0 +1,130 @@
+"""Read the arguments of a life-stress figure, and gather what it shows."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bslife.families.derivatives import Array
+from bslife.graphics.life_stress import StressAxis, life_stress_figure
+from bslife.inference import life_stress
+from bslife.inputs.alerts import warn
+from bslife.inputs.columns import as_floats
+from bslife.inputs.layout import as_frame
+from bslife.inputs.messages import suggestion
+from bslife.inputs.variables import Variables, describe
+from bslife.reports.plotted_groups import refuse_too_many, time_axis
+
+if TYPE_CHECKING:
+    from bslife.results.base import ResultsBase
+
+_POINTS = 101
+_MOST_NAMED = 4
+
+
+def plot_life_stress(
+    results: "ResultsBase", stress: Any, use: Any, quantiles: Any, alpha: float | None, ax: Any
+) -> Any:
+    """Draw the figure that ``LifetimeResults.plot_life_stress`` describes."""
+    model, estimate, variables = results.model, results._estimate, Variables(results.model)
+    probabilities = _read_quantiles(quantiles)
+    stress = _choose_stress(variables, stress, use)
+    use = _read_use(variables, stress, use)
+    held = {
+        name: use[name] if name in use else variables.typical(name)
+        for name in variables.table
+        if name != stress
+    }
+    axis, stresses, points, values = _stress_axis(variables, stress, use.get(stress))
+    along = pd.DataFrame(held | ({} if stress is None else {stress: values}), range(len(points)))
+    rows = variables.regression(along)
+    lines = {p: life_stress.quantile_line(points, rows, estimate, p, alpha) for p in probabilities}
+
+    likelihood = model._reported
+    lifetimes = likelihood.lifetimes
+    if held:
+        common = variables.regression(variables.table.assign(**held))
+        lifetimes = life_stress.moved(lifetimes, likelihood.regression, common, estimate.log_params)
+    if np.isnan(lifetimes.lower).any() or np.isnan(lines[probabilities[0]].centre).any():
+        warn(
+            f"Under the {model._link.name} link some stresses have no positive life, and are "
+            "left out of the figure. The log link extrapolates safely.",
+            UserWarning,
+        )
+    time = time_axis(results)
+    return life_stress_figure(
+        stresses, lifetimes, likelihood.counts, lines, axis, time, alpha, _caption(held), ax
+    )
+
+
+def _read_quantiles(quantiles: Any) -> Array:
+    probabilities = np.unique(as_floats(np.atleast_1d(quantiles), "quantiles"))
+    if not ((probabilities > 0) & (probabilities < 1)).all():
+        raise ValueError("quantiles must lie between 0 and 1 (0.1 for the B10 life).")
+    refuse_too_many(len(probabilities), "quantiles", "Pass a few, such as (0.1, 0.5).")
+    return probabilities
+
+
+def _choose_stress(variables: Variables, stress: Any, use: Any) -> str | None:
+    """Return the covariate along the axis; None for a model without any."""
+    names = list(variables.covariates)
+    if stress is not None:
+        if not isinstance(stress, str) or stress not in names:
+            hint = suggestion(stress, names) if names else "This model has none."
+            raise ValueError(f"stress={stress!r} is not the name of a covariate. {hint}")
+        return stress
+    numeric = [name for name in names if not variables.is_factor(name)]
+    numeric.sort(key=lambda name: variables.covariates[name].nunique() <= 2)  # indicators last
+    candidates = [*variables.stresses, *numeric, *names]
+    if isinstance(use, Mapping | pd.Series | pd.DataFrame):
+        candidates.sort(key=lambda name: name not in use or variables.is_factor(name))
+    return next(iter(candidates), None)
+
+
+def _read_use(variables: Variables, stress: str | None, use: Any) -> dict[Any, Any]:
+    """Return the conditions of use, by covariate."""
+    if use is None:
+        return {}
+    frame = as_frame({stress: use} if np.isscalar(use) else use, "use")
+    if len(frame) != 1 or frame.isna().any(axis=None):
+        raise ValueError("use must give one value per covariate, such as {'celsius': 130}.")
+    for name in frame:
+        if name not in variables.table:
+            raise ValueError(
+                f"use names {name!r}, which is not a covariate. {suggestion(name, variables.table)}"
+            )
+    given = {name: frame[name].iloc[0] for name in frame}
+    # Refuse an impossible stress or an unseen level in the words that prediction uses.
+    variables.regression(variables.table.iloc[:1].assign(**given))
+    return given
+
+
+def _stress_axis(
+    variables: Variables, stress: str | None, use: Any
+) -> tuple[StressAxis, Array, Array, Any]:
+    """Return the axis, the rows' places on it, and the places and values to predict at."""
+    if stress is None:
+        return StressAxis("", "linear", ["All"]), np.zeros(len(variables.table)), np.zeros(1), None
+    column = variables.table[stress]
+    if variables.is_factor(stress):
+        codes, levels = pd.factorize(column, sort=True)
+        place = None if use is None else list(levels).index(use)
+        axis = StressAxis(stress, "linear", [describe(level) for level in levels], place)
+        return axis, codes, np.arange(len(levels)), levels
+    stresses = column.to_numpy(float)
+    axis = StressAxis(stress, variables.scale(stress), None, None if use is None else float(use))
+    ends = [stresses.min(), stresses.max(), *([] if use is None else [float(use)])]
+    if not np.isfinite(ends).all() or (axis.scale == "log" and min(ends) <= 0):
+        raise ValueError(f"The formula cannot be evaluated at {stress} = {use}. Correct use=.")
+    left, right = axis.position([min(ends), max(ends)])
+    points = axis.stress(np.linspace(left, right, _POINTS))
+    points = np.union1d(points[1:-1], ends)
+    return axis, stresses, points, points
+
+
+def _caption(held: dict[str, Any]) -> str:
+    named = [f"{name} = {describe(value)}" for name, value in held.items()]
+    if len(named) > _MOST_NAMED:
+        named[_MOST_NAMED:] = [f"and {len(named) - _MOST_NAMED} more"]
+    return f"Times adjusted to {', '.join(named)}" if held else ""

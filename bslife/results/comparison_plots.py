@@ -1,0 +1,115 @@
+"""Figures that compare several fits of the same lifetimes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bslife.graphics import candidates
+from bslife.graphics.axes import TimeAxis
+from bslife.inference import nested
+from bslife.inference.cohort import Cohort
+from bslife.inference.nonparametric import ObservedSurvival
+from bslife.inputs.columns import as_floats
+from bslife.reports import plotted_groups
+from bslife.results.base import ResultsBase
+
+
+def _read(
+    fits: Any, where: Any, given: Any
+) -> tuple[dict[Any, Cohort], ObservedSurvival, TimeAxis]:
+    """Return each fit's cohort, the observed survival, and the time axis that suits them all."""
+    if not isinstance(fits, Mapping) or not all(isinstance(f, ResultsBase) for f in fits.values()):
+        raise ValueError(
+            "fits must map names to the results of fit(), such as "
+            "{'Weibull': bsf.weibull(formula, data).fit()}."
+        )
+    plotted_groups.refuse_too_many(len(fits), "fits", "Pass the best few.")
+    # One response in time units puts every fit on that scale.
+    name = min(fits, key=lambda name: fits[name].model._log_response)
+    reference = fits[name]
+    model = reference.model
+    likelihood = model._reported
+    for other, fit in fits.items():
+        if not nested.same_lifetimes(likelihood, fit.model._reported):
+            raise ValueError(
+                f"{name!r} and {other!r} use different rows or responses. A missing value in one "
+                "model's covariates is a common cause: fit all to the same complete rows."
+            )
+    rows = np.ones(likelihood.nrows)
+    if where is not None:
+        rows = as_floats(model._sample.rows.align_vector(where, "where"), "where")
+        if not (np.isin(rows, (0, 1)).all() and rows.any()):
+            raise ValueError("where must be True for the rows to show, and False for the rest.")
+    origin = plotted_groups.read_log_age(given, "given", model._log_response)
+    richest = max(fits.values(), key=lambda fit: len(fit.model._layout.exog_names))
+    observed = plotted_groups.observed_curve(richest, rows == 1, origin)
+    if observed.end <= observed.origin:
+        raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
+    cohorts = {
+        name: plotted_groups.fitted_cohort(fit, rows == 1, observed.origin)
+        for name, fit in fits.items()
+    }
+    return cohorts, observed, plotted_groups.time_axis(reference)
+
+
+def plot_comparison(
+    fits: Mapping[Any, Any], *, where: Any = None, given: float | None = None, ax: Any = None
+) -> Any:
+    """Draw each fit's survival over the Kaplan-Meier curve, or Turnbull's for intervals.
+
+    A fit's curve is the mean of its rows' curves, so models with different covariates can
+    be compared. Beside a model of times, ``logbs`` is shown in time units too. If censoring
+    depends on the covariates, as when each stress level has its own stopping time, the pooled
+    observed curve is biased and the figure says so: show one level at a time with `where`.
+
+    Parameters
+    ----------
+    fits : dict
+        Names and results, all fitted to the same rows.
+    where : array_like of bool, optional
+        Show only these rows, such as one treatment group. The fits are not changed.
+    given : float, optional
+        Show survival given that this age is reached.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes.
+    """
+    cohorts, observed, time = _read(fits, where, given)
+    pooled = plotted_groups.PlottedGroup("", next(iter(cohorts.values())), observed)
+    times = plotted_groups.time_grid([pooled], time.log_response, observed.end)
+    fitted = {name: cohort.survival(times) for name, cohort in cohorts.items()}
+    return candidates.survival_figure(fitted, observed, time, ax)
+
+
+def plot_comparison_quantiles(
+    fits: Mapping[Any, Any], *, where: Any = None, given: float | None = None, ax: Any = None
+) -> Any:
+    """Draw each fit's quantiles against those of the Kaplan-Meier or Turnbull curve.
+
+    A good fit follows the diagonal. The axes are logarithmic, which shows the early failures
+    that a survival curve hides.
+
+    Parameters
+    ----------
+    fits, where, given, ax
+        As in :func:`plot_comparison`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that holds the axes.
+    """
+    cohorts, observed, time = _read(fits, where, given)
+    shares = observed.plotting_positions()[1]
+    if not len(shares):
+        raise ValueError(
+            "These rows show no quantile: none failed, or all did within one interval. Use "
+            "plot_comparison."
+        )
+    fitted = {name: cohort.quantiles(shares) for name, cohort in cohorts.items()}
+    return candidates.quantile_figure(fitted, observed, time, ax)

@@ -1,0 +1,108 @@
+"""Likelihood-ratio and score tests of nested models."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
+
+from bslife.families.derivatives import Array
+from bslife.inference import bootstrap, nested
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import check_count
+from bslife.results.base import ResultsBase
+from bslife.results.intervals import warn_of_failures
+from bslife.results.wald import WaldMethods
+
+
+class HypothesisMethods(WaldMethods):
+    """Tests that compare two fits."""
+
+    def _nested(self, restricted: Any, test: str) -> tuple[Array, int]:
+        """Return the restricted estimate in this fit's coordinates, and the degrees of freedom."""
+        if not isinstance(restricted, ResultsBase):
+            raise ValueError(f"{test} needs the results of the restricted model: pass its .fit().")
+        for results in (self, restricted):
+            results._need_likelihood(test)
+            results._need_solution(test)
+        if self.cov_type != "nonrobust":
+            warn(
+                f"{test} trusts the likelihood and ignores cov_type={self.cov_type!r}. Use "
+                "wald_test for a test with this covariance.",
+                InvalidTestWarning,
+            )
+        return nested.restricted_point(
+            self._fit, restricted._fit
+        ), self.df_modelwc - restricted.df_modelwc
+
+    def compare_lr_test(
+        self,
+        restricted: Any,
+        nrep: int | None = None,
+        rng: Any = None,
+        *,
+        censoring: str = "random",
+        strata: Any = None,
+        n_jobs: int = 1,
+    ) -> tuple[float, float, int]:
+        """Test a restricted model against this one by the likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : LifetimeResults
+            A special case of this model, fitted to the same rows by maximum likelihood.
+        nrep : int, optional
+            If given, the p-value comes from this many samples simulated from the restricted
+            fit, and not from chi-square.
+        rng, censoring, strata, n_jobs
+            As in :meth:`bootstrap`.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            Twice the gain in log-likelihood, and its p-value.
+        df : int
+            The number of restrictions.
+        """
+        _, df = self._nested(restricted, "The likelihood-ratio test")
+        statistic = 2 * float(self._fit.solution.value - restricted._fit.solution.value)
+        if statistic < -1e-5:
+            raise ValueError(
+                "The restricted fit has the higher likelihood, so this fit is not at its "
+                "maximum. Refit it."
+            )
+        statistic = max(statistic, 0.0)
+        if nrep is None:
+            return statistic, float(special.chdtrc(df, statistic)), df
+        check_count("nrep", nrep, least=19)
+        null, plan = restricted._censoring_plan(censoring, strata)
+        ratios = bootstrap.likelihood_ratios(
+            self._fit.expanded(), null, plan, nrep, np.random.default_rng(rng), n_jobs
+        )
+        warn_of_failures(nrep - len(ratios), nrep)
+        return statistic, float((1 + np.sum(ratios >= statistic)) / (1 + len(ratios))), df
+
+    def compare_score_test(self, restricted: Any) -> tuple[float, float, int]:
+        """Test a restricted model against this one by Rao's score, with observed information.
+
+        Parameters
+        ----------
+        restricted : LifetimeResults
+            A special case of this model, fitted to the same rows by maximum likelihood.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            The statistic and its chi-square p-value.
+        df : int
+            The number of restrictions.
+        """
+        point, df = self._nested(restricted, "The score test")
+        statistic = nested.score_statistic(self._fit, point)
+        if np.isnan(statistic):
+            warn(
+                "The observed information is not positive definite at the restricted estimate, "
+                "so the score test is undefined. Use compare_lr_test.",
+                InvalidTestWarning,
+            )
+        return statistic, float(special.chdtrc(df, statistic)), df

@@ -1,0 +1,231 @@
+"""Confidence limits of parameters: Wald, profile and bootstrap."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from bslife.estimation.coordinates import from_logs
+from bslife.families.derivatives import Array
+from bslife.inference import bootstrap, profile
+from bslife.inference.prediction import wald_limits
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import check_alpha, check_choice, check_count, refuse_unknown
+from bslife.results.base import ResultsBase
+
+METHODS = ("wald", "profile", "bootstrap")
+_BOOTSTRAP_KEYWORDS = ("nrep", "kind", "rng", "n_jobs", "censoring", "strata")
+_TOLERATED_FAILURES = 0.05
+_MOST_PROFILE_WORK = 2e9  # rows x parameters x limits
+
+
+def warn_of_failures(n_failed: int, nrep: int) -> None:
+    """Warn if so many refits failed that the rest may mislead."""
+    if n_failed > _TOLERATED_FAILURES * nrep:
+        warn(
+            f"{n_failed} of {nrep} bootstrap refits did not converge and were left out, so the "
+            "result may be too optimistic. There are few failures for this model: prefer "
+            "method='profile'.",
+            ConvergenceWarning,
+        )
+
+
+class BootstrapResults:
+    """The replicates of a bootstrap, as ``LifetimeResults.bootstrap`` returns them.
+
+    Attributes
+    ----------
+    params : DataFrame or ndarray
+        One row for each refit that converged.
+    bse : Series or ndarray
+        Their standard deviations.
+    nrep, n_failed : int
+        The number of refits tried, and of those that did not converge.
+    """
+
+    def __init__(self, results: ResultsBase, replicates: bootstrap.Replicates) -> None:
+        self._model, self._estimate, self._replicates = results.model, results._estimate, replicates
+        params = from_logs(replicates.log_params, self._estimate.is_positive)
+        labelled = self._model._layout.labelled
+        self.params = pd.DataFrame(params, columns=self._model.exog_names) if labelled else params
+        self.bse = self._model._by_parameter(
+            params.std(axis=0, ddof=1) * self._model.fixed_paramsmask
+        )
+        self.n_failed = replicates.n_failed
+        self.nrep = len(params) + self.n_failed
+
+    def __repr__(self) -> str:
+        return f"<BootstrapResults: {self.nrep} refits, {self.n_failed} failed>"
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return studentised (bootstrap-t) limits, which are second-order accurate.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Lower and upper limits; those of positive parameters are built on the log scale.
+        """
+        check_alpha(alpha)
+        estimate, replicates = self._estimate, self._replicates
+        errors = replicates.standard_errors(np.eye(len(estimate.log_params)))
+        limits = bootstrap.studentized_limits(
+            estimate.log_params, estimate.log_errors, replicates.log_params, errors, alpha
+        )
+        return self._model._by_parameter(from_logs(limits.T, estimate.is_positive).T)
+
+
+class IntervalMethods(ResultsBase):
+    """``conf_int``, ``time_ratios`` and ``bootstrap``."""
+
+    def _check_method(self, method: str, keywords: dict[str, Any], count: int) -> None:
+        """Refuse a way to find `count` pairs of limits that does not apply or would not finish."""
+        check_choice("method", method, METHODS)
+        refuse_unknown(keywords, _BOOTSTRAP_KEYWORDS, "This call")
+        if keywords and method != "bootstrap":
+            raise ValueError(
+                f"{next(iter(keywords))}= is for method='bootstrap', but method is {method!r}."
+            )
+        if method != "profile":
+            return
+        if self.estimator != "ml" or self.cov_type != "nonrobust":
+            raise ValueError(
+                "Profile limits trust the likelihood, so they do not apply to a robust fit or a "
+                "sandwich or cluster covariance. Use method='bootstrap'."
+            )
+        self._need_solution("A profile")
+        if count * self._fit.likelihood.nrows * self.df_modelwc * 20 > _MOST_PROFILE_WORK:
+            raise ValueError(
+                f"{count:,} profiles over {self._fit.likelihood.nrows:,} rows exceed the limit of "
+                f"{_MOST_PROFILE_WORK / 20:.0e} profiles x rows x parameters. Use method='wald', "
+                "or predict for fewer rows."
+            )
+
+    def _warn_of_lost_limits(self, limits: Array, method: str, expected: Any = True) -> None:
+        if not (np.isnan(limits).any(axis=-1) & expected).any():
+            return
+        if method == "bootstrap":
+            advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
+        elif self.converged:
+            advice = "Use method='bootstrap'."
+        else:
+            advice = "The fit lies on a ridge: use method='wald', or the simpler model."
+        warn(f"Some {method} limits could not be found and are NaN. {advice}", ConvergenceWarning)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald", **keywords: Any) -> Any:
+        """Return confidence limits of the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method : {"wald", "profile", "bootstrap"}
+            Wald limits of a positive parameter are built on the log scale. A profile limit
+            that does not exist is infinite, or 0 for a positive parameter. Bootstrap limits
+            are studentised.
+        **keywords
+            For the bootstrap: ``nrep`` (999), ``rng`` and the others of :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Lower and upper limits, in columns 0 and 1.
+        """
+        check_alpha(alpha)
+        self._check_method(method, keywords, self.df_modelwc)
+        if method == "bootstrap":
+            return self.bootstrap(**keywords).conf_int(alpha)
+        estimate = self._estimate
+        if method == "wald":
+            limits = wald_limits(estimate.log_params, estimate.log_errors, alpha)
+        else:
+            limits = profile.parameter_limits(self._fit, alpha)
+            self._warn_of_lost_limits(limits, method)
+        return self.model._by_parameter(from_logs(limits.T, estimate.is_positive).T)
+
+    def time_ratios(
+        self, alpha: float = 0.05, method: str = "wald", **keywords: Any
+    ) -> pd.DataFrame:
+        """Return the factor by which one unit of each covariate multiplies life.
+
+        Parameters
+        ----------
+        alpha, method, **keywords
+            As in :meth:`conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            ``time_ratio``, which is exp(coefficient), ``ci_lower`` and ``ci_upper``. The
+            intercept's row is the life at zero covariates.
+        """
+        if not self.model._link.is_log:
+            raise ValueError(
+                "Coefficients are log time ratios only under link='log'. Compare predictions "
+                "instead."
+            )
+        names = self.model._layout.exog_names
+        table = np.column_stack([self.params, self.conf_int(alpha, method, **keywords)])[
+            : len(names)
+        ]
+        with np.errstate(over="ignore"):
+            return pd.DataFrame(np.exp(table), names, ["time_ratio", "ci_lower", "ci_upper"])
+
+    def bootstrap(
+        self,
+        nrep: int = 999,
+        kind: str | None = None,
+        rng: Any = None,
+        n_jobs: int = 1,
+        *,
+        censoring: str = "random",
+        strata: Any = None,
+    ) -> BootstrapResults:
+        """Refit simulated or resampled data, with this fit's estimator and covariance.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of replicates.
+        kind : {"parametric", "cases"}, optional
+            Simulate from the fit (the default), or resample the units. A fit with a cluster
+            covariance resamples whole clusters, and refuses "parametric".
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. Results for a seed do not depend on `n_jobs`.
+        n_jobs : int
+            The number of joblib workers.
+        censoring : {"random", "type1", "type2"}
+            How simulated samples are censored: by times like the observed ones, at a stopping
+            time, or at the observed number of failures. Inspection times are kept.
+        strata : str or array_like, optional
+            Groups that were censored separately, or within which cases are resampled.
+
+        Returns
+        -------
+        BootstrapResults
+            The replicates, their standard deviations and studentised limits.
+        """
+        clustered = self.cov_type == "cluster"
+        kind = ("cases" if clustered else "parametric") if kind is None else kind
+        check_choice("kind", kind, ("parametric", "cases"))
+        check_count("nrep", nrep, least=2)
+        if not self.converged:
+            raise ValueError(f"The bootstrap needs a fit that converged. {self._record['trouble']}")
+        rng = np.random.default_rng(rng)
+        if kind == "cases":
+            replicates = bootstrap.by_cases(self._fit, self._strata(strata), nrep, rng, n_jobs)
+        elif clustered:
+            raise ValueError(
+                "Simulated rows are independent, which ignores the clusters. Use kind='cases'."
+            )
+        else:
+            replicates = bootstrap.parametric(
+                *self._censoring_plan(censoring, strata), nrep, rng, n_jobs
+            )
+        warn_of_failures(replicates.n_failed, nrep)
+        return BootstrapResults(self, replicates)

@@ -1,0 +1,218 @@
+"""Accelerated life tests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
+
+from bslife.inference import acceleration, levels
+from bslife.inference.prediction import wald_limits
+from bslife.inference.quantities import Quantity
+from bslife.inputs.alerts import warn
+from bslife.inputs.formula_design import check_size
+from bslife.inputs.messages import check_alpha, check_choice, listed
+from bslife.inputs.variables import Groups, Variables
+from bslife.results.predictions import PredictionMethods
+
+_MOST_LEVELS = 200
+_FEWEST_UNITS_PER_LEVEL = 3
+
+
+def _pair(values: Any, keyword: str) -> tuple[Any, Any]:
+    if values is None:
+        return None, None
+    if not isinstance(values, tuple | list) or len(values) != 2:
+        raise ValueError(f"{keyword} must be a pair: its value at use, and its value at test.")
+    return values[0], values[1]
+
+
+class LifeTestMethods(PredictionMethods):
+    """Acceleration factors and checks of a life-stress law."""
+
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        alpha: float = 0.05,
+        method: str = "wald",
+        *,
+        which: str | None = None,
+        at: float | None = None,
+        offset: Any = None,
+        exog_dispersion: Any = None,
+        **keywords: Any,
+    ) -> pd.DataFrame:
+        """Return the life at use conditions divided by the life at test conditions.
+
+        Parameters
+        ----------
+        use, test : dict, DataFrame or array_like
+            The covariates, as in :meth:`predict`. Rows are paired by position, and a single
+            row is paired with every row of the other.
+        alpha : float
+            One minus the confidence level.
+        method : {"wald", "profile", "bootstrap"}
+            How the limits are found, on the log scale; see :meth:`conf_int`.
+        which : {"median", "mean", "quantile"}, optional
+            The life to compare; by default the one that :meth:`predict` gives. It matters
+            only if a dispersion model gives the two conditions different shapes.
+        at : float, optional
+            The probability for "quantile".
+        offset, exog_dispersion : pair, optional
+            Their values at use and at test, where :meth:`predict` would need them.
+        **keywords
+            For the bootstrap: ``nrep``, ``rng`` and the others of :meth:`bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``, with the index of
+            `test`, or of `use` if that has more rows. For ``logbs`` too it is a ratio of
+            times, not of log times.
+        """
+        check_alpha(alpha)
+        ratio, index = self._life_ratio(use, test, which, at, offset, exog_dispersion)
+        self._check_method(method, keywords, len(index))
+        estimate = self._estimate
+        centre = ratio.value(estimate.log_params)
+        errors = estimate.standard_errors(ratio.gradient(estimate.log_params))
+        if method == "wald":
+            limits = wald_limits(centre, errors, alpha)
+        elif method == "profile":
+            limits = acceleration.profile_limits(self._fit, ratio, alpha)
+        else:
+            replicates = self.bootstrap(**keywords)._replicates
+            limits = acceleration.bootstrap_limits(ratio, centre, errors, replicates, alpha)
+        if method != "wald":
+            self._warn_of_lost_limits(limits, method, ~np.isnan(centre))
+        with np.errstate(all="ignore"):
+            table = np.column_stack([np.exp(centre), np.exp(centre) * errors, np.exp(limits)])
+        return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])
+
+    def _life_ratio(
+        self, use: Any, test: Any, which: str | None, at: Any, offset: Any, exog_dispersion: Any
+    ) -> tuple[acceleration.LogLifeRatio, pd.Index]:
+        """Validate the two conditions; return their paired rows and the pairs' labels."""
+        which = self.model._default_prediction if which is None else which
+        check_choice("which", which, ("median", "mean", "quantile"))
+        if use is None or test is None:
+            raise ValueError("use and test must both give stresses, such as {'celsius': 130}.")
+        sides = zip(
+            (use, test),
+            _pair(offset, "offset"),
+            _pair(exog_dispersion, "exog_dispersion"),
+            strict=True,
+        )
+        requests = [self.model._request(exog, which, at, None, *rest) for exog, *rest in sides]
+        probability = requests[0].quantities[0].at
+        if at is not None and (np.ndim(at) or not 0 < probability < 1):
+            raise ValueError("at must be one probability between 0 and 1, such as 0.1.")
+        sizes = [len(request.rows) for request in requests]
+        if 0 in sizes or (1 not in sizes and sizes[0] != sizes[1]):
+            raise ValueError(
+                f"use has {sizes[0]} rows and test has {sizes[1]}. Give them as many rows each, "
+                "or one of them a single row."
+            )
+        for request in requests:
+            lives = self._predicted(request)  # warns of rows that the link gives no life
+            if which == "mean" and np.isinf(lives).any():
+                raise ValueError("This fit has no finite mean life. Use which='median'.")
+        at_use, at_test = (
+            request.regression.take(np.arange(max(sizes)) % size)
+            for request, size in zip(requests, sizes, strict=True)
+        )
+        life = Quantity(which, self.model.family, at=probability)
+        index = requests[sizes[1] >= sizes[0]].index
+        return acceleration.LogLifeRatio(life, at_use, at_test, len(index)), index
+
+    def _levels(self, by: Any, test: str) -> Groups:
+        """Return the stress levels, if a likelihood-ratio test over them makes sense."""
+        self._need_likelihood(test)
+        self._need_solution(test)
+        groups = Variables(self.model).levels(by)
+        if groups.size > min(_MOST_LEVELS, self.nobs / _FEWEST_UNITS_PER_LEVEL):
+            raise ValueError(
+                f"{test} needs at most {_MOST_LEVELS} levels, with {_FEWEST_UNITS_PER_LEVEL} or "
+                f"more units each on average, but the {self.nobs:,g} units have {groups.size:,} "
+                "levels. Name the stress with by=, or group it: by=pd.qcut(stress, 4)."
+            )
+        check_size(len(groups.codes), groups.size, test)
+        if self.cov_type != "nonrobust":
+            warn(
+                f"{test} trusts the likelihood and ignores cov_type={self.cov_type!r}. For a "
+                "test with this covariance, add terms to the model and use wald_test.",
+                InvalidTestWarning,
+            )
+        return groups
+
+    def life_stress_test(self, by: Any = None) -> tuple[float, float, int]:
+        """Test the life-stress law against one location per level, by the likelihood ratio.
+
+        Other covariates and the model of the shape are kept. A level without failures counts
+        as a level, which makes the test conservative if few were to be expected there.
+
+        Parameters
+        ----------
+        by : str, list of str or array_like, optional
+            The columns that define the levels, or one label per row. By default the stresses
+            in the formula's laws; without a law, all covariates.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            Twice the gain in log-likelihood, and its chi-square p-value.
+        df : int
+            The number of parameters that the levels add.
+        """
+        groups = self._levels(by, "The test of the life-stress law")
+        statistic, df = levels.lack_of_fit(self._fit, groups.codes)
+        return statistic, float(special.chdtrc(df, statistic)), df
+
+    def common_shape_test(self, by: Any = None) -> tuple[float, float, int]:
+        """Test one shape for all levels against one for each, by the likelihood ratio.
+
+        The shape is the parameter that ``dispersion=`` would model; the fit's own dispersion
+        model plays no part. Each level has its own location under both hypotheses, so a wrong
+        law does not disturb the test. A level without failures says nothing about the shape.
+
+        Parameters
+        ----------
+        by : str, list of str or array_like, optional
+            The levels, as in :meth:`life_stress_test`.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            Twice the gain in log-likelihood, and its chi-square p-value.
+        df : int
+            The number of levels that show a shape, less one.
+        """
+        family = self.model.family
+        if family.dispersion_name is None:
+            raise ValueError(
+                f"The {family.name} family has no shape to compare. Fit one that has, such as "
+                "weibull."
+            )
+        groups = self._levels(by, "The test of a common shape")
+        likelihood = self._fit.likelihood
+        predictor = 1 + family.shape_names.index(family.dispersion_name)
+        if not likelihood.regression.predictors[predictor].size:
+            raise ValueError(f"{family.dispersion_name} is held by fixed=. Refit with it free.")
+        usable = levels.shows_spread(likelihood.lifetimes, groups.codes)
+        if usable.sum() < 2:
+            raise ValueError(
+                "Comparing shapes needs two or more levels with enough failures to show their "
+                f"spread, but there are {usable.sum()}. Choose other levels with by=."
+            )
+        left_out = ~usable & (np.bincount(groups.codes, likelihood.lifetimes.failed) > 0)
+        if left_out.any():
+            warn(
+                f"The test leaves out the level(s) {listed(np.array(groups.labels)[left_out])}: "
+                "all lives there could be equal, so they have no shape of their own.",
+                UserWarning,
+            )
+        rows = usable[groups.codes]
+        statistic, df = levels.common_shape(self._fit.take(rows), groups.codes[rows], predictor)
+        return statistic, float(special.chdtrc(df, statistic)), df

@@ -1,0 +1,211 @@
+"""Figures of the fitted distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from bslife.graphics import curves
+from bslife.graphics.axes import ProbabilityPaper
+from bslife.graphics.curves import Captions, Curve
+from bslife.inference.cohort import Band
+from bslife.inputs.messages import check_alpha, refuse_unknown
+from bslife.inputs.variables import Variables
+from bslife.reports import plotted_groups, stress_plot
+from bslife.reports.plotted_groups import PlottedGroup, read_log_age, time_grid
+from bslife.results.predictions import PredictionMethods
+
+_KEYWORDS = ("exog", "by", "alpha", "given", "ax", "offset", "exog_dispersion", "transform")
+
+
+class PlotMethods(PredictionMethods):
+    """The fitted distribution beside the data."""
+
+    def _plotted(
+        self, exog: Any, by: Any, given: Any, alpha: float | None, keywords: dict[str, Any]
+    ) -> tuple[list[PlottedGroup], Captions]:
+        """Validate what the figures of curves share."""
+        refuse_unknown(keywords, _KEYWORDS, "This figure")
+        if alpha is not None:
+            check_alpha(alpha)
+        if isinstance(exog, str):
+            raise ValueError(f"exog holds new rows. To group by a column, write by={exog!r}.")
+        if keywords and exog is None:
+            raise ValueError(f"{next(iter(keywords))}= describes new rows, so it needs exog too.")
+        model, groups, title = self.model, [], ""
+        origin = read_log_age(given, "given", model._log_response)
+        if exog is None or by is not None:
+            panels = Variables(model).panels(by)
+            groups, title = plotted_groups.fitted_groups(self, panels, origin), panels.title
+        if exog is not None:
+            groups += plotted_groups.new_rows(self, exog, origin, keywords)
+        return groups, Captions(plotted_groups.time_axis(self), model.family.name, title, alpha)
+
+    def plot_survival(
+        self,
+        exog: Any = None,
+        *,
+        by: Any = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        until: float | None = None,
+        ax: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Draw fitted survival, with pointwise bands, over each group's Kaplan-Meier curve.
+
+        A group's fitted curve is the mean of its rows' curves, so the two are comparable
+        even where covariates vary within it. With left or interval censoring the observed
+        curve is Turnbull's. With delayed entry both start at the group's earliest entry.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New rows, to draw one curve for each. The data are then shown only if `by` is given.
+        by : str, list of str, array_like or False, optional
+            Columns to group by, or one label per row; False pools all rows. By default the
+            covariates, the stresses or the first factor, if that gives at most 7 groups.
+        alpha : float or None
+            One minus the level of the Wald bands; None for no bands.
+        given : float, optional
+            Show survival given that this age is reached.
+        until : float, optional
+            The last time of the fitted curves; by default the last one observed.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        **keywords
+            What :meth:`predict` needs for new rows: ``offset`` or ``exog_dispersion``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        is_log = self.model._log_response
+        times = time_grid(groups, is_log, read_log_age(until, "until", is_log))
+        drawn = [Curve(g.label, g.cohort.survival(times, alpha), g.observed) for g in groups]
+        return curves.survival_figure(drawn, [g.cohort.origin for g in groups], captions, ax)
+
+    def plot_hazard(
+        self,
+        exog: Any = None,
+        *,
+        by: Any = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        until: float | None = None,
+        ax: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Draw the fitted hazard, with pointwise bands, and the observed one over bins of time.
+
+        A group's hazard is that of its survivors. Where covariates vary within the group its
+        frail units fail first, so that hazard can fall even though each unit's rises; pass
+        `exog` for the hazard of a single unit.
+
+        Parameters
+        ----------
+        exog, by, alpha, given, until, ax, **keywords
+            As in :meth:`plot_survival`. By default each curve ends with its group's data.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        is_log = self.model._log_response
+        last, drawn = read_log_age(until, "until", is_log), []
+        for group in groups:
+            times = time_grid(groups if group.observed is None else [group], is_log, last)
+            band = group.cohort.hazard(times[np.isfinite(times)], is_log, alpha)
+            drawn.append(Curve(group.label, band, group.observed))
+        return curves.hazard_figure(drawn, captions, ax)
+
+    def plot_probability(
+        self,
+        exog: Any = None,
+        *,
+        by: Any = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        ax: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Draw each level's failures and fitted distribution on the family's probability paper.
+
+        The paper is ruled for the fitted shape, so the fit is a straight line for every
+        family, and levels with a common shape are parallel. The line bends where covariates
+        vary within a group, and after delayed entry.
+
+        Parameters
+        ----------
+        exog, by, alpha, given, ax, **keywords
+            As in :meth:`plot_survival`. To add the line at use conditions to the levels, pass
+            both: ``plot_probability({"celsius": 130}, by="celsius")``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes. Its y values are probabilities.
+        """
+        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        shares = np.concatenate(
+            [[], *(g.observed.plotting_positions()[1] for g in groups if g.observed)]
+        )
+        low, high = (shares.min(), shares.max()) if len(shares) else (0.02, 0.98)
+        span = min(low / 2, 0.05), min((1 + high) / 2, 4 * high)
+        drawn, shapes, shown = [], [], [t for g in groups if g.observed for t in g.span()]
+        for label, cohort, observed in groups:
+            first, last = cohort.quantiles(np.array(span))
+            shown += [first, last]
+            # A band stays on the paper for longer than its line.
+            times = first + (last - first) * np.linspace(-0.6, 1.6, 150)
+            points, survival, limits = cohort.survival(times, alpha)
+            failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
+            drawn.append(Curve(label, failed, observed))
+            shapes.append(list(map(np.median, cohort.regression.linear(self._estimate.log_params))))
+        paper = ProbabilityPaper(self.model.family, list(np.median(shapes, axis=0)[1:]))
+        origins = [group.cohort.origin for group in groups]
+        return curves.probability_figure(
+            drawn, origins, paper, span, (min(shown), max(shown)), captions, ax
+        )
+
+    def plot_life_stress(
+        self,
+        stress: str | None = None,
+        use: Any = None,
+        *,
+        quantiles: Any = (0.1, 0.5, 0.9),
+        alpha: float | None = 0.05,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the lifetimes against a stress, with fitted quantiles and pointwise bands.
+
+        The axes make the stress's law a straight line. Any other covariate, and an offset, is
+        held at one value, and each time is moved to the same quantile under that value. A
+        number beside a mark counts the units that share it.
+
+        Parameters
+        ----------
+        stress : str, optional
+            The covariate along the axis. By default the first in a life-stress law, or else
+            the first numeric one.
+        use : float or dict, optional
+            The stress in use, to which the lines are extended. A dict may also hold the other
+            covariates, which are otherwise at their median or most common level.
+        quantiles : float or sequence of float
+            The probabilities of the lines; 0.1 is the B10 life.
+        alpha : float or None
+            One minus the level of the Wald bands; None for no bands.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        if alpha is not None:
+            check_alpha(alpha)
+        return stress_plot.plot_life_stress(self, stress, use, quantiles, alpha, ax)

@@ -1,0 +1,132 @@
+"""Predictions from a fit, with their limits."""
+
+from typing import Any
+
+import numpy as np
+
+from bslife.families.derivatives import Array
+from bslife.inference import bootstrap, prediction, profile
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import refuse_unknown
+from bslife.reports.predictions import PredictionResults, Request
+from bslife.results.intervals import IntervalMethods
+
+_ROW_KEYWORDS = ("offset", "exog_dispersion", "transform")
+
+
+class PredictionMethods(IntervalMethods):
+    """``predict`` and ``get_prediction``."""
+
+    def _predicted(self, request: Request) -> Array:
+        log_params = self._estimate.log_params
+        regression = request.regression
+        if not regression.link.is_log and request.quantities[0].which != "linear":
+            with np.errstate(all="ignore"):
+                eta = regression.linear(log_params)[0]
+                outside = np.isnan(regression.link.location(eta)) & ~np.isnan(eta)
+            if outside.any():
+                warn(
+                    f"Under the {regression.link.name} link, {outside.sum()} of these rows have "
+                    "no positive life, so their predictions are NaN. The log link extrapolates "
+                    "safely.",
+                    UserWarning,
+                )
+        return request.table(lambda quantity: prediction.predict(quantity, regression, log_params))
+
+    def predict(
+        self,
+        exog: Any = None,
+        which: str | None = None,
+        at: Any = None,
+        given: Any = None,
+        **keywords: Any,
+    ) -> Any:
+        """Predict for new rows, or for the fitted ones.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The covariates. A row with a missing value is predicted as NaN.
+        which : str, optional
+            "median" (the default; "mean" for ``bsr``), "mean", "linear", "quantile", "sf",
+            "cdf", "pdf", "hazard", "cumhazard", "rmst" (the mean of life cut off at `at`) or
+            "mrl" (the mean life that remains at age `at`).
+        at : float or sequence of float, optional
+            The probability for "quantile"; the time for "sf" and those after it.
+        given : float, str or array_like, optional
+            The age already survived, for all rows or for each. `at` and predicted times stay
+            total ages; only "mrl" is a remaining time.
+        **keywords
+            ``offset``, unless the model read it from a column; ``exog_dispersion``, for a model
+            built from arrays; and ``transform=False`` to pass a design matrix to a formula fit.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            One value per row, or a table of rows by `at` if that is a sequence.
+        """
+        refuse_unknown(keywords, ("exog", "which", "at", "given", *_ROW_KEYWORDS), "predict()")
+        request = self.model._request(exog, which, at, given, **keywords)
+        return request.label(self._predicted(request))
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The default prediction for the fitted rows."""
+        return self.predict()
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str | None = None,
+        at: Any = None,
+        given: Any = None,
+        method: str = "wald",
+        **keywords: Any,
+    ) -> PredictionResults:
+        """Predict with standard errors and confidence limits.
+
+        Limits are built on a scale that respects the bounds: the log for times and rates,
+        and the family's standardised variable for probabilities.
+
+        Parameters
+        ----------
+        exog, which, at, given
+            As in :meth:`predict`.
+        method : {"wald", "profile", "bootstrap"}
+            How the limits are found; see :meth:`conf_int`. ``se`` is always the delta method's.
+        **keywords
+            Those of :meth:`predict`, and for the bootstrap those of :meth:`bootstrap`.
+
+        Returns
+        -------
+        PredictionResults
+            Its ``summary_frame(alpha)`` tabulates the predictions and limits.
+        """
+        for_rows = {name: keywords.pop(name) for name in _ROW_KEYWORDS if name in keywords}
+        request = self.model._request(exog, which, at, given, **for_rows)
+        self._check_method(method, keywords, len(request.rows) * len(request.quantities))
+        regression, estimate = request.regression, self._estimate
+        centre = request.table(lambda q: prediction.evaluate(q, regression, estimate.log_params))
+        errors = request.table(lambda q: prediction.standard_errors(q, regression, estimate))
+        replicates = self.bootstrap(**keywords)._replicates if method == "bootstrap" else None
+        # Every quantity of one request has the same scale.
+        scale = request.quantities[0]
+
+        @np.errstate(all="ignore")
+        def limits(alpha: float) -> Array:
+            if method == "wald":
+                return request.natural_limits(prediction.wald_limits(centre, errors, alpha))
+            columns = [
+                bootstrap.prediction_limits(
+                    quantity, regression, centre[:, j], errors[:, j], replicates, alpha
+                )
+                if replicates
+                else profile.prediction_limits(self._fit, quantity, regression, len(centre), alpha)
+                for j, quantity in enumerate(request.quantities)
+            ]
+            found = np.stack(columns, axis=1)
+            self._warn_of_lost_limits(found, method, ~np.isnan(centre))
+            return request.natural_limits(found)
+
+        se = prediction.natural_errors(scale, centre, errors)
+        return PredictionResults(request, self._predicted(request), se, limits)

@@ -1,0 +1,284 @@
+"""Wald tests that survive any units, a diverging parameter, and either formula engine."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from bslife.families.derivatives import Array
+from bslife.inputs.alerts import warn
+from bslife.inputs.messages import listed, suggestion
+from bslife.results.base import ResultsBase
+
+
+class WaldMethods(ResultsBase):
+    """statsmodels' tests of linear hypotheses."""
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the parameters, or of linear combinations of them.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Give ``r_matrix @ cov @ other.T``; `other` is `r_matrix` by default.
+        column : int or array_like of int, optional
+            Give only these parameters' block.
+        scale : float, optional
+            A multiplier.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's own.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A combination is NaN only if it involves a parameter that diverges.
+        """
+        cov = (
+            self.normalized_cov_params * (1.0 if scale is None else scale)
+            if cov_p is None
+            else cov_p
+        )
+        if r_matrix is None and column is None and other is None:
+            return cov
+        cov = np.asarray(cov)
+        result = super().cov_params(
+            r_matrix, column, None, cov if r_matrix is None else np.nan_to_num(cov), other
+        )
+        if r_matrix is None:
+            return result
+        left, right = (
+            np.abs(side) @ np.isnan(cov.diagonal()) > 0
+            for side in (r_matrix, r_matrix if other is None else other)
+        )
+        return np.where(np.logical_or.outer(left, right), np.nan, result)
+
+    def _constraints(self, hypotheses: Any) -> tuple[Array, Array]:
+        """Return R and q of ``R params = q``."""
+        try:
+            parsed = patsy.DesignInfo(self.model.exog_names).linear_constraint(hypotheses)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"The hypothesis cannot be read: {error}\nThe parameters are "
+                f"{listed(self.model.exog_names)}."
+            ) from None
+        return parsed.coefs, parsed.constants[:, 0]
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear hypotheses one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Hypotheses such as ``"karno = 0, alpha = 1"``, a matrix R, or ``(R, q)``.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's own.
+        use_t : bool, optional
+            Whether to refer to Student's t with `df_resid` degrees of freedom.
+
+        Returns
+        -------
+        ContrastResults
+            As in statsmodels.
+        """
+        matrix, values = self._constraints(r_matrix)
+        effect = matrix @ np.asarray(self.params)
+        sd = np.sqrt(self.cov_params(matrix, cov_p=cov_p).diagonal())
+        statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
+        if use_t:
+            return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=self.df_resid)
+        return ContrastResults(
+            effect=effect, statistic=statistic, sd=sd, df_denom=self.df_resid, distribution="norm"
+        )
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear hypotheses jointly.
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As in :meth:`t_test`.
+        invcov : array_like, optional
+            The inverse covariance of the contrasts, if it is known.
+        use_f : bool, optional
+            Whether to refer to F and not to chi-square.
+        df_constraints : int, optional
+            The degrees of freedom; by default the rank of the hypotheses.
+        scalar : bool
+            Whether the statistic is a number and not a 1 x 1 array.
+
+        Returns
+        -------
+        ContrastResults
+            As in statsmodels; NaN if a hypothesis is about a fixed or diverging parameter.
+        """
+        matrix, values = self._constraints(r_matrix)
+        gap, df = matrix @ np.asarray(self.params) - values, len(values)
+        statistic: Any = np.nan
+        cov = self.cov_params(matrix, cov_p=cov_p)
+        sd = np.sqrt(cov.diagonal())
+        if invcov is not None:
+            statistic = gap @ invcov @ gap
+        elif (sd > 0).all():
+            # Judge the rank on correlations, so that the covariates' units do not matter.
+            solved, _, df, _ = np.linalg.lstsq(cov / np.outer(sd, sd), gap / sd, rcond=1e-13)
+            with np.errstate(over="ignore"):
+                statistic = float(gap / sd @ solved)
+            if df < len(values):
+                warn(
+                    f"The covariance of these {len(values)} hypotheses has rank {df}: some are "
+                    "redundant, or there are too few clusters to test them together.",
+                    ValueWarning,
+                )
+        df = df if df_constraints is None else df_constraints
+        statistic = statistic if scalar else np.full((1, 1), statistic)
+        if use_f:
+            return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+        return ContrastResults(
+            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+        )
+
+    def _terms(self) -> dict[str, slice]:
+        """Return the parameters of each term of the location, then of the dispersion."""
+        layout, names = self.model._layout, self.model.exog_names
+        if layout.formulas is None:
+            return {
+                name: slice(j, j + 1)
+                for j, name in enumerate(names)
+                if not self.model._is_positive[j]
+            }
+        terms = dict(layout.formulas.location.info.term_name_slices)
+        if design := layout.formulas.dispersion:
+            prefix = f"log_{self.model.family.dispersion_name}:"
+            first = names.index(prefix + design.info.column_names[0])
+            for name, part in design.info.term_name_slices.items():
+                terms[prefix + name] = slice(first + part.start, first + part.stop)
+        return terms
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term of the formulas, with all of its columns together.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Whether to leave out terms with one column.
+        extra_constraints : list of (str, hypothesis), optional
+            More rows for the table.
+        combine_terms : list of str, optional
+            For each, a joint test of all terms whose names contain it.
+        scalar : bool
+            As in :meth:`wald_test`.
+
+        Returns
+        -------
+        WaldTestResults
+            As in statsmodels. Fixed parameters are not tested.
+        """
+        free = np.diag(self.model.fixed_paramsmask.astype(float))
+        terms = {name: free[part][free[part].any(axis=1)] for name, part in self._terms().items()}
+        tests = [(name, rows) for name, rows in terms.items() if len(rows) > skip_single]
+        for piece in combine_terms or []:
+            if not any(piece in name for name in terms):
+                raise ValueError(f"No term contains {piece!r}. {suggestion(piece, terms)}")
+            tests.append(
+                (piece, np.vstack([rows for name, rows in terms.items() if piece in name]))
+            )
+        tests += extra_constraints or []
+        results = [self.wald_test(hypothesis, scalar=scalar) for _, hypothesis in tests]
+        table = pd.DataFrame(
+            [
+                (
+                    test.statistic,
+                    test.pvalue if not scalar else float(test.pvalue),
+                    int(test.df_denom),
+                )
+                for test in results
+            ],
+            index=[name for name, _ in tests],
+            columns=["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Compare every pair of a factor's levels, with multiplicity adjustment.
+
+        Parameters
+        ----------
+        term_name : str
+            A main effect of the formula.
+        method : str or list of str
+            The adjustment, as in ``multipletests``.
+        alpha : float
+            The significance level.
+        factor_labels : list of str, optional
+            Names for the levels.
+
+        Returns
+        -------
+        MultiCompResult
+            As in statsmodels; the table is its ``result_frame``.
+        """
+        formulas = self.model._layout.formulas
+        codings = formulas.location.info.term_codings if formulas else {}
+        factors = {
+            term.name(): term
+            for term, parts in codings.items()
+            if len(term.factors) == 1 and parts[0].contrast_matrices
+        }
+        if formulas is None or term_name not in factors:
+            raise ValueError(
+                f"{term_name!r} is not a factor in a formula. {suggestion(term_name, factors)}"
+            )
+        info, term = formulas.location.info, factors[term_name]
+        coding = codings[term][0].contrast_matrices[term.factors[0]].matrix
+        levels = (
+            info.factor_infos[term.factors[0]].categories
+            if factor_labels is None
+            else factor_labels
+        )
+        if len(levels) != len(coding):
+            raise ValueError(f"factor_labels needs {len(coding)} labels, one for each level.")
+        first, second = np.triu_indices(len(levels), 1)
+        contrasts = np.zeros((len(first), self.model.nparams))
+        contrasts[:, info.term_slices[term]] = coding[second] - coding[first]
+        labels = [f"{levels[j]}-{levels[i]}" for i, j in zip(first, second, strict=True)]
+        frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=labels)
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term,
+            contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )
