@@ -17,19 +17,19 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
-from bslife.models.cox import CoxBayesResults, CoxGammaProcessModel, CoxResults
+from bslife.models.cox import CoxGammaProcessModel
 from bslife.models.gamma_rates import GammaRatesModel
 from bslife.models.lifetime import LifetimeModel
+from bslife.reports.bootstrap import BootstrapResults
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
 from bslife.reports.influence import Influence, LocalInfluence
 from bslife.reports.predictions import PredictionResults
-from bslife.results import LifetimeResults
 from bslife.results.bayes import BayesResults
 from bslife.results.comparison import compare
 from bslife.results.comparison_plots import plot_comparison, plot_comparison_quantiles
-from bslife.results.intervals import BootstrapResults
-from bslife.results.marginal import MarginalResults
+from bslife.results.lifetime import LifetimeResults
+from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
 
 __version__ = "0.1.0"
 

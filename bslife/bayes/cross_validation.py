@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bslife.bayes.mixture import log_sum_exp
 from bslife.bayes.posterior import Posterior, least_work
 from bslife.bayes.warmup import effective_share
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
 from bslife.estimation.parallel import progress_bar
 from bslife.families.derivatives import Array
+from bslife.families.kernels import log_sum_exp
 
 _BLOCK_CELLS = 1_000_000
 _EVEN_SHARE = 0.6  # weights this even need no smoothing

@@ -9,15 +9,9 @@ import numpy as np
 from scipy import special
 
 from bslife.families.derivatives import Array
+from bslife.families.kernels import log_sum_exp
 
 _EM_STEPS = 8
-
-
-def log_sum_exp(logs: Array) -> Array:
-    """Reduce the first axis; several times faster than scipy's on small arrays."""
-    top = logs.max(axis=0)
-    top = np.where(np.isfinite(top), top, 0.0)
-    return top + np.log(np.exp(logs - top).sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

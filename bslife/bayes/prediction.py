@@ -1,19 +1,14 @@
 """Summarize a prediction over the posterior draws, a block of rows at a time."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
 from bslife.bayes.target import in_batches
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
+from bslife.estimation.law import Law
 from bslife.estimation.parallel import progress_bar
-from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
+from bslife.inference.prediction import evaluate
 from bslife.inference.quantities import Quantity
-
-#: Gives ``(points, rows)`` predictions on their unbounded scale from a batch of ``log_params``.
-Evaluate: TypeAlias = Callable[[Quantity, Regression, Array], Array]
 
 #: Times without an upper bound, whose posterior mean can be infinite or rest on a few draws.
 BY_MEDIAN = ("median", "quantile", "mean", "mrl")
@@ -22,9 +17,8 @@ _BLOCK_CELLS = 1_000_000
 
 @np.errstate(all="ignore")
 def summarize(
-    evaluate: Evaluate,
     quantity: Quantity,
-    regression: Regression,
+    law: Law,
     nrows: int,
     log_params: Array,
     alpha: float,
@@ -36,7 +30,7 @@ def summarize(
             count = rows.stop - rows.start
 
             def predict(batch: Array, rows: slice = rows, count: int = count) -> Array:
-                unbounded = evaluate(quantity.take(rows), regression.take(rows), batch)
+                unbounded = evaluate(quantity.take(rows), law.take(rows), batch)
                 return np.broadcast_to(quantity.natural(unbounded), (len(batch), count))
 
             values = np.ascontiguousarray(in_batches(predict, log_params, count).T)

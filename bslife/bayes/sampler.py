@@ -15,7 +15,7 @@ from bslife.bayes import warmup
 from bslife.bayes.convergence import Convergence
 from bslife.bayes.modes import LogDensity, Mode
 from bslife.bayes.warmup import Population, Tuning
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
 from bslife.estimation.parallel import progress_bar
 from bslife.families.derivatives import Array
 

@@ -2,15 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from bslife.bayes.priors import Priors
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
+from bslife.estimation.cases import Cases
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
 
 _BLOCK_CELLS = 16_384
+
+OwnCases = TypeVar("OwnCases", bound=Cases, covariant=True)
 
 
 def in_batches(function: Callable[[Array], Array], points: Array, cells_each: int) -> Array:
@@ -27,33 +32,35 @@ def design_units(design: Array) -> Array:
     return transform @ inverse_root
 
 
-class Target(ABC):
+class Target(ABC, Generic[OwnCases]):
     """A likelihood in ``log_params``: every parameter, with the positive ones as logs.
 
     Methods take a ``(points, parameters)`` batch, and expect the caller to have silenced
     numpy's floating-point warnings.
     """
 
-    #: The number of units that each row stands for.
-    counts: Array
-    #: Which parameters are positive, and the ``log_params`` of held ones (NaN where free).
-    is_positive: Array
-    held: Array
     #: The work of one evaluation, in rows of an ordinary likelihood.
     cost: float
+
+    def __init__(self, cases: OwnCases, held: Array, log_response: bool = False) -> None:
+        """Take the cases in their reported parameters, and the held ``log_params`` or NaN."""
+        self.cases, self.held, self._log_response = cases, held, log_response
+        self.counts, self.is_positive = cases.by_row.counts, cases.law.is_positive
 
     @property
     def predictive_cost(self) -> float:
         """The work of :meth:`log_predictive` for every row at one point."""
         return self.cost
 
-    @abstractmethod
     def loglike(self, log_params: Array) -> Array:
         """Return the log-likelihood of each point, up to a constant."""
+        return in_batches(self.cases.value, log_params, self.cases.nrows)
 
-    @abstractmethod
     def log_predictive(self, log_params: Array, rows: slice) -> Array:
         """Return the log density of one unit of each of some rows, given all other units."""
+        seen = self.cases.recorded.take(rows)
+        values = in_batches(partial(self.cases.log_predictive, rows=rows), log_params, seen.nrows)
+        return values if self._log_response else values - np.where(seen.exact, seen.lower, 0.0)
 
     @abstractmethod
     def starts(self) -> Array:

@@ -14,7 +14,7 @@ def reference_cov(fit: Fit) -> Array:
     kind = "nonrobust" if fit.estimator.is_likelihood else "HC0"
     if fit.covariance.kind == kind:
         return fit.cov
-    return Covariance(kind).compute(fit.likelihood, fit.estimator, fit.theta, fit.bread)
+    return Covariance(kind).compute(fit.cases, fit.estimator, fit.theta, fit.bread)
 
 
 def whitener(fit: Fit, chosen: Array | None = None, cov: Array | None = None) -> Array:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from bslife.diagnostics.residuals import batch_residuals, residuals
-from bslife.diagnostics.rows import refit_cost
-from bslife.estimation.covariance import Covariance, row_scores
+from bslife.estimation.covariance import Covariance
 from bslife.estimation.fit import Fit
 from bslife.estimation.parallel import map_replicates
 from bslife.estimation.sampling import CensoringPlan
@@ -85,12 +84,12 @@ def _replicates(
     fit: Fit, plan: CensoringPlan, kind: str, randomize: bool, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return the curves and the largest Cook's distances of the refits that converge."""
-    lifetimes = plan.simulate(fit.likelihood.regression, fit.theta, count, rng)
+    lifetimes = plan.simulate(fit.cases, fit.theta, count, rng)
     refits = fit.refit(lifetimes, cov=fit.estimator.is_likelihood)
-    batch = replace(fit.likelihood, lifetimes=lifetimes)
+    batch = replace(fit.cases, lifetimes=lifetimes)
     curves = batch_residuals(batch, refits.theta, kind, rng if randomize else None)
     curves = np.sort(curves, axis=1)[:, _kept_points(batch.nrows)]
-    scores = np.nan_to_num(row_scores(batch, fit.estimator, refits.theta), posinf=0, neginf=0)
+    scores = np.nan_to_num(fit.estimator.scores(batch, refits.theta), posinf=0, neginf=0)
     metric = refits.cov
     if not fit.estimator.is_likelihood:  # in the sandwich's metric the bread cancels
         scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
@@ -103,7 +102,7 @@ def _replicates(
 
 def refuse_too_many_replicates(fit: Fit, nrep: int) -> None:
     """Raise an error if the simulation would not finish."""
-    units, most = fit.likelihood.counts.sum(), _MOST_WORK / refit_cost(fit)
+    units, most = fit.cases.by_row.counts.sum(), _MOST_WORK / fit.cost
     if nrep * units * len(fit.theta) > most:
         raise ValueError(
             f"{nrep:,} refits of {units:,.0f} units exceed the limit of {most:.0e} units x "
@@ -122,8 +121,8 @@ def simulate(
     n_jobs: int = 1,
 ) -> Simulation:
     """Simulate from a fit with one row per unit, censor by `plan`, refit and sort."""
-    nrows, fit = fit.likelihood.nrows, replace(fit, covariance=Covariance())
-    observed = residuals(fit.likelihood, fit.theta, kind, rng if randomize else None)
+    nrows, fit = fit.cases.nrows, replace(fit, covariance=Covariance())
+    observed = residuals(fit.cases, fit.theta, kind, rng if randomize else None)
     work = partial(_replicates, fit, plan, kind, randomize)
     pieces = map_replicates(work, nrep, max(1, _PIECE_CELLS // nrows), rng, n_jobs, "Envelope")
     curves, cooks = map(np.concatenate, zip(*pieces, strict=True))
@@ -143,22 +142,22 @@ def random_part(
     fit: Fit, strata: Array | None, censoring: str, most: int, rng: np.random.Generator
 ) -> tuple[Fit, CensoringPlan, Array]:
     """Return a fit of at most `most` random units, its censoring, and the row of each unit."""
-    counts = fit.likelihood.counts
-    if counts.sum() <= most or (counts != np.round(counts)).any():
-        rows, part = fit.unit_rows(), fit.expanded()
+    counts, by_row = fit.cases.counts, fit.cases.by_row.counts
+    if by_row.sum() <= most or (by_row != np.round(by_row)).any():
+        rows, part = fit.cases.unit_rows(), fit.expanded()
     else:
-        units = np.sort(rng.choice(int(counts.sum()), most, replace=False))
-        rows = np.searchsorted(np.cumsum(counts), units, side="right")
-        part = fit.take(rows)
-        likelihood = replace(part.likelihood, weights=None)
-        solution = part.estimator.solve(likelihood, fit.coordinates, fit.theta[None]).select(0)
-        part = replace(part, likelihood=likelihood, solution=solution)
-        if not solution.stationary or likelihood.lifetimes.failed.sum() <= 2 * len(fit.theta):
+        size = max(round(most * counts.sum() / by_row.sum()), 1)
+        drawn = np.sort(rng.choice(int(counts.sum()), size, replace=False))
+        chosen = np.searchsorted(np.cumsum(counts), drawn, side="right")
+        part = fit.take(chosen)
+        cases = replace(part.cases, weights=None)
+        rows, (cases, _) = fit.cases.rows_of(chosen)[cases.unit_rows()], cases.expanded()
+        solution = part.estimator.solve(cases, fit.coordinates, fit.theta[None]).select(0)
+        part = replace(part, cases=cases, solution=solution)
+        if not solution.stationary or cases.lifetimes.failed.sum() <= 2 * len(fit.theta):
             raise ValueError(
                 f"A random {most:,} of the units hold too few failures to fit. Use get_envelope(), "
                 "which simulates all of them."
             )
-    plan = CensoringPlan(
-        part.likelihood.lifetimes, censoring, None if strata is None else strata[rows]
-    )
+    plan = CensoringPlan(part.cases.recorded, censoring, None if strata is None else strata[rows])
     return part, plan, rows

@@ -8,9 +8,9 @@ import numpy as np
 
 from bslife.diagnostics import perturbations
 from bslife.diagnostics.distance import whitener
-from bslife.diagnostics.rows import map_rows, scores_times, squared_lengths, unit_sd
+from bslife.diagnostics.rows import map_equations, scores_times, squared_lengths, unit_sd
+from bslife.estimation.cases import Cases
 from bslife.estimation.fit import Fit
-from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
 
 SCHEMES = ("case_weight", "response", "covariate", "dispersion")
@@ -34,19 +34,19 @@ class Curvatures(NamedTuple):
 
 def delta_times(fit: Fit, scheme: str, covariate: Covariate | None, matrix: Array) -> Array:
     """Return ``Delta' @ matrix``, with Delta in working coordinates."""
-    likelihood = fit.likelihood
-    delta: Callable[[Likelihood], Array]
+    rows = fit.cases.by_row
+    delta: Callable[[Cases], Array]
     if scheme == "case_weight":
         return scores_times(fit, matrix)
     if scheme == "response":
-        scale = unit_sd(likelihood.lifetimes.typical, likelihood.counts)
-        delta = partial(perturbations.response_delta, theta=fit.theta)
+        scale = unit_sd(rows.lifetimes.typical, rows.counts)
+        delta = partial(perturbations.response_delta, fit=fit)
     elif covariate is not None:
-        scale = unit_sd(covariate.values, likelihood.counts)
+        scale = unit_sd(covariate.values, rows.counts)
         delta = partial(perturbations.covariate_delta, fit=fit, coefficients=covariate.coefficients)
     else:
-        scale, delta = 1.0, partial(perturbations.dispersion_delta, theta=fit.theta)
-    return map_rows(likelihood, lambda part: delta(part) @ (scale * matrix))
+        scale, delta = 1.0, partial(perturbations.dispersion_delta, fit=fit)
+    return map_equations(fit, lambda part: delta(part) @ (scale * matrix))
 
 
 @np.errstate(all="ignore")
@@ -61,13 +61,13 @@ def curvatures(
             "Local influence needs a parameter with a standard error, and this fit has none. Use "
             "a simpler model."
         )
-    values, dmax = _spectrum(root, fit.likelihood.weights)
-    if not fit.estimator.is_likelihood:
+    values, dmax = _spectrum(root, fit.cases.weights)
+    if scheme == "case_weight" and not fit.estimator.is_likelihood:
         # In the sandwich's metric B is a projection, whose leading directions tie. Of those, take
         # the one that leads in the metric of the equations' slope, as for a likelihood.
         metric = whitener(fit, chosen, (fit.bread + fit.bread.T) / 2)
         moves = delta_times(fit, scheme, covariate, fit.bread.T @ metric)
-        dmax = _spectrum(moves, fit.likelihood.weights)[1] if moves.shape[1] else dmax
+        dmax = _spectrum(moves, fit.cases.weights)[1] if moves.shape[1] else dmax
     diagonal = squared_lengths(root)
     return Curvatures(2 * diagonal, diagonal / np.linalg.norm(values), float(2 * values[-1]), dmax)
 

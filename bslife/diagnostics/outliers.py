@@ -4,11 +4,11 @@ import numpy as np
 from scipy import special
 
 from bslife.diagnostics import deletion
-from bslife.diagnostics.perturbations import second_with
+from bslife.diagnostics.perturbations import shift_information
 from bslife.diagnostics.residuals import least_outlying
-from bslife.diagnostics.rows import affordable_refits, failure_count, largest, map_rows
+from bslife.diagnostics.rows import affordable_refits, failure_count, largest, map_cases
+from bslife.estimation.cases import Cases
 from bslife.estimation.fit import Fit
-from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
 
 _ROUNDING = 1e-8
@@ -18,20 +18,18 @@ _SMALL_COOK = 0.05  # below this, one step gives a deletion's gain to two or thr
 def mean_shift(fit: Fit) -> Array:
     """Return the score statistic of a shift in one unit's linear predictor (Xie and Wei 2007)."""
 
-    def statistic(part: Likelihood) -> Array:
-        rows = part.rows(fit.theta, 2)
-        second = second_with(rows, 0)
-        mixed = part.regression.spread_out(second)
-        information = -second[0] - np.einsum("nk,nk->n", mixed @ fit.bread, mixed)
-        positive = information > _ROUNDING * np.abs(second[0])
-        return np.where(positive, rows.first[0] ** 2 / information, np.nan)
+    def statistic(part: Cases) -> Array:
+        score, information, used = shift_information(part, fit)
+        positive = information - used > _ROUNDING * np.abs(information)
+        return np.where(positive, score**2 / (information - used), np.nan)
 
-    return map_rows(fit.likelihood, statistic)
+    return map_cases(fit.cases, statistic)
 
 
-def tail_deviates(fit: Fit) -> Array:
-    """Return each row's quantile residual, as near to zero as its censoring allows."""
-    return map_rows(fit.likelihood, lambda part: least_outlying(part, fit.theta))
+def tail_deviates(fit: Fit, by_row: bool = False) -> Array:
+    """Return each case's or row's quantile residual, as near to zero as its censoring allows."""
+    cases = fit.cases.by_row if by_row else fit.cases
+    return map_cases(cases, lambda part: least_outlying(part, fit.theta))
 
 
 def _pvalues(fit: Fit, deviates: Array, twice_gain: Array) -> Array:
@@ -55,8 +53,8 @@ def outlier_pvalues(fit: Fit) -> Array:
     rows = largest(worth, affordable_refits(fit), 0.0)
     if len(rows):
         refits = deletion.delete_each(fit, rows)
-        own = fit.likelihood.take(rows).rows(fit.theta).value
-        others = fit.solution.value - own * deletion.case_sizes(fit.likelihood)[rows]
+        own = fit.cases.take(rows).terms(fit.theta).value
+        others = fit.solution.value - own * deletion.case_sizes(fit.cases)[rows]
         # Where the others' spread collapses, their gain is unbounded and means nothing.
         usable = ~refits.failed & np.isfinite(refits.value)
         twice_gain[rows[usable]] = 2 * (refits.value - others)[usable]
@@ -69,12 +67,12 @@ def unmasked_pvalues(fit: Fit, suspects: Array) -> Array:
 
     They are NaN if the rest of the data have no estimate of their own.
     """
-    counts = fit.likelihood.counts.copy()
+    counts = fit.cases.counts.copy()
     counts[suspects] = 0.0
     rest = deletion.with_weights(fit, counts)
     if (deletion.lost_parameters(rest) & ~fit.estimate.diverging).any():
         return np.full(len(suspects), np.nan)
-    judged = fit.likelihood.take(suspects)
+    judged = fit.cases.take(suspects)
     deviates, twice_gain = least_outlying(judged, rest.theta), np.zeros(len(suspects))
     # Putting a row back can only make it look milder, so the mildest need it most.
     for member in largest(-np.abs(deviates), affordable_refits(fit)):

@@ -7,11 +7,10 @@ from scipy import special, stats
 
 from bslife.diagnostics import deletion, outliers, perturbations, shape
 from bslife.diagnostics.envelope import Simulation
-from bslife.diagnostics.rows import affordable_refits, failure_count, has_ridges, largest
+from bslife.diagnostics.rows import affordable_refits, failure_count, largest
 from bslife.estimation.covariance import Covariance
-from bslife.estimation.estimators import Estimator, MaximumLikelihood
+from bslife.estimation.estimators import Estimator
 from bslife.estimation.fit import Fit
-from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 
 # Each check's share of the false alarms. They overlap, and together stay below one in ten.
@@ -60,16 +59,12 @@ class Screening:
         return rows[np.lexsort((self.pvalues[rows], -sizes))]
 
 
-def counterpart(fit: Fit, exog: Array) -> Fit:
-    """Return the biweight fit that goes with a likelihood fit, or the reverse."""
-    estimator: Estimator = MaximumLikelihood()
-    covariance = Covariance()
-    if fit.estimator.is_likelihood:
-        estimator = RobustEstimator.build("biweight", exog, fit.likelihood.weights)
-        covariance = Covariance("HC0")
+def counterpart(fit: Fit, estimator: Estimator) -> Fit:
+    """Return the fit of the same cases by another estimator."""
+    covariance = Covariance("nonrobust" if estimator.is_likelihood else "HC0")
     if fit.covariance.groups is not None:
         covariance = fit.covariance
-    return Fit.solve(fit.likelihood, fit.coordinates, estimator, covariance)
+    return Fit.solve(fit.cases, fit.coordinates, estimator, covariance)
 
 
 def is_usable(other: Fit, fit: Fit) -> bool:
@@ -83,7 +78,7 @@ def gaps(fit: Fit, other: Fit, is_slope: Array) -> Array:
     errors = fit.estimate.log_errors
     change = other.estimate.log_params - fit.estimate.log_params
     comparable = errors > 0
-    if has_ridges(fit):
+    if fit.cases.has_ridges:
         # The intercept and the shapes trade off along a ridge; only the slopes mean the same.
         comparable &= is_slope
     return np.where(comparable, change / errors, np.nan)
@@ -96,14 +91,14 @@ def widest_gap(fit: Fit) -> float:
 
 def _outliers(ml: Fit, robust: Fit | None) -> tuple[Array, Array]:
     """Return adjusted p-values, and whether a row was significant only when unmasked."""
-    weights = ml.likelihood.weights
+    weights = ml.cases.weights
     single = outliers.adjust(outliers.outlier_pvalues(ml), weights, "bonferroni", OUTLIER_LEVEL)
     pvalues = single.copy()
     if robust is not None:
-        units = ml.likelihood.counts.sum()
+        units = ml.cases.counts.sum()
         tails = 2 * special.ndtr(-np.abs(outliers.tail_deviates(robust)))
         suspects = np.flatnonzero(tails * units < _SUSPECT_LEVEL)
-        if 1 < ml.likelihood.counts[suspects].sum() < units / 2:
+        if 1 < ml.cases.counts[suspects].sum() < units / 2:
             unmasked = units * outliers.unmasked_pvalues(ml, suspects)
             pvalues[suspects] = np.fmin(single[suspects], unmasked)
     return pvalues, (pvalues <= OUTLIER_LEVEL) & (single > OUTLIER_LEVEL)
@@ -115,8 +110,8 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     `other` is the fit's usable :func:`counterpart`, and `simulation` is of all the units.
     """
     ml, robust = (fit, other) if fit.estimator.is_likelihood else (other, fit)
-    nrows = fit.likelihood.nrows
-    pvalues, masked = np.full(nrows, np.nan), np.zeros(nrows, bool)
+    ncases = fit.cases.ncases
+    pvalues, masked = np.full(ncases, np.nan), np.zeros(ncases, bool)
     if ml is not None:
         pvalues, masked = _outliers(ml, robust)
     cooks, leverage = deletion.one_step_cooks(fit), perturbations.leverage(fit)
@@ -131,12 +126,12 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     leading = largest(cooks, count, 0.05), largest(leverage, count, 0.2)
     rows = deletion.sole_supports(fit)
     # A slide along a ridge is no influence, but its exact distance would be huge.
-    if not has_ridges(fit):
+    if not fit.cases.has_ridges:
         rows = np.unique(np.concatenate([*leading, rows]))
     refits = deletion.delete_each(fit, rows)
     cooks[rows] = deletion.exact_cooks(fit, refits)
     influential |= cooks > special.chdtri(len(fit.theta), _DECISIVE_LEVEL)
-    indispensable = np.zeros(nrows, bool)
+    indispensable = np.zeros(ncases, bool)
     indispensable[rows] = refits.failed
     deviates, outlier = outliers.tail_deviates(fit), pvalues <= OUTLIER_LEVEL
     return Screening(
@@ -147,9 +142,9 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
 @np.errstate(all="ignore")
 def shape_trend_pvalue(fit: Fit) -> float:
     """Test whether the shape changes with the fitted life; NaN where that does not apply."""
-    if not (fit.estimator.is_likelihood and fit.converged and shape.has_constant_shape(fit)):
+    if not (fit.estimator.is_likelihood and fit.is_regular and shape.has_constant_shape(fit)):
         return np.nan
-    location, _ = fit.likelihood.regression.locate(fit.theta)
+    location = fit.cases.law.at(fit.theta).location
     if failure_count(fit) < _SHAPE_FAILURES * len(fit.theta) or not np.ptp(location) > 1e-9:
         return np.nan
     design = np.column_stack([np.ones(len(location)), stats.zscore(location)])

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from bslife.estimation.coordinates import working_regression
+from bslife.estimation.coordinates import working_law
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
+from bslife.estimation.ridges.likelihood import likelihood_of
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
 
@@ -110,17 +110,17 @@ def fit_residuals(
     lifetimes = Lifetimes(lower, exact, bound if np.isfinite(bound).any() else None)
     fixed = np.array([location, *(held.get(name, np.nan) for name in family.shape_names)])
     reported = Regression.from_designs(family, Link(), np.ones((len(lower), 1)))
-    regression, coordinates = working_regression(reported, fixed)
+    regression, coordinates = working_law(reported, fixed)
     fit = Fit.solve(
-        Likelihood(regression, lifetimes, None), coordinates, MaximumLikelihood(), Covariance()
+        likelihood_of(regression, lifetimes), coordinates, MaximumLikelihood(), Covariance()
     )
     location, *shapes = fit.estimate.params
     params = dict(zip(family.shape_names, shapes, strict=True)) | held
-    return location, Fitted(params, "" if fit.converged else _trouble(fit))
+    return location, Fitted(params, "" if fit.converged else _trouble(family, fit))
 
 
-def _trouble(fit: Fit) -> str:
-    family, estimate = fit.likelihood.regression.family, fit.estimate
+def _trouble(family: Family, fit: Fit) -> str:
+    estimate = fit.estimate
     diverging = np.array(["scale", *family.shape_names])[estimate.diverging]
     if not len(diverging):
         return "The fit did not converge. Hold a shape, or use a simpler distribution."

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bslife.estimation.design import Design
-from bslife.estimation.regression import Predictor, Regression
+from bslife.estimation.law import AnyLaw, Law, Predictor
 from bslife.families.derivatives import Array
-
-_PROBE_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +47,18 @@ class Coordinates:
 
     def theta(self, params: Array) -> Array:
         """Return the working coordinates of reported parameters."""
-        free = to_logs(params, self.is_positive)[..., self.is_free]
+        return self.theta_of_logs(to_logs(params, self.is_positive))
+
+    def theta_of_logs(self, log_params: Array) -> Array:
+        """Invert :meth:`log_params`."""
+        free = log_params[..., self.is_free]
         return np.linalg.solve(self.transform[self.is_free], free[..., None])[..., 0]
+
+    def longest_steps(self, law: Law, theta: Array) -> Array:
+        """Return step limits that move log shapes by about 2, and locations by about 5."""
+        eta_unit = 1.0 if law.link.is_log else law.location_units(theta)[1]
+        lengths = np.sqrt((self.inverse_root**2).sum(axis=1))
+        return 2 * lengths * law.with_location_unit(np.asarray(2.5 * eta_unit))
 
     def jacobian(self, theta: Array) -> Array:
         """Return the derivative of the reported parameters in ``theta``."""
@@ -68,25 +76,25 @@ def from_logs(log_params: Array, is_positive: Array) -> Array:
     return np.exp(log_params, out=np.array(log_params, dtype=float), where=is_positive)
 
 
-def working_regression(
-    reported: Regression, fixed: Array, designs: Sequence[Design | None] | None = None
-) -> tuple[Regression, Coordinates]:
-    """Return the regression to solve in, and its coordinates.
+def working_law(
+    reported: AnyLaw, fixed: Array, designs: Sequence[Design | None] | None = None
+) -> tuple[AnyLaw, Coordinates]:
+    """Return the law to solve in, and its coordinates.
 
     Parameters
     ----------
-    reported : Regression
-        The regression whose ``theta`` is ``log_params``.
+    reported : Law
+        The law whose ``theta`` is ``log_params``.
     fixed : ndarray
         The held values of the reported parameters; NaN where they are free.
     designs : sequence, optional
         Each predictor's design, where its Gram matrix has been computed already.
     """
-    is_free, is_positive = np.isnan(fixed), reported.is_log_shape
+    is_free, is_positive = np.isnan(fixed), reported.is_positive
     base = np.where(is_free, 0.0, to_logs(fixed, is_positive))
     size = int(is_free.sum())
     transform, root, inverse_root = np.zeros((len(fixed), size)), np.eye(size), np.eye(size)
-    predictors, first = [], 0
+    predictors, first, means = [], 0, None
     for index, (predictor, part) in enumerate(
         zip(reported.predictors, reported.slices, strict=True)
     ):
@@ -99,6 +107,15 @@ def working_regression(
             offset = base[part.start] if matrix is None else predictor.values(base[part])
             matrix = matrix[:, is_free[part]] if matrix is not None and len(free) else None
             design = None
+        if (
+            matrix is not None
+            and not index
+            and reported.holds_intercept
+            and is_free[part.stop :].all()
+        ):
+            # The other parameters are solved for at the covariates' means.
+            means = matrix.mean(axis=0)
+            matrix, design = matrix - means, None
         if matrix is None:
             transform[free, own] = 1.0
         else:
@@ -106,31 +123,8 @@ def working_regression(
                 design or Design(matrix)
             ).working()
         predictors.append(Predictor(matrix, len(free), offset))
+    if means is not None:
+        count, others = len(means), slice(reported.slices[0].stop, None)
+        transform[others, :count] = -means @ transform[is_free][:count, :count]
     coordinates = Coordinates(base, transform, is_positive, is_free, root, inverse_root)
-    return Regression(reported.family, reported.link, predictors), coordinates
-
-
-def location_units(regression: Regression, theta: Array) -> tuple[Array, Array]:
-    """Return the residuals' typical spread, and the change in ``eta`` per unit of location.
-
-    Both have the batch shape of `theta`.
-    """
-    nrows = len(design) if (design := regression.predictors[0].design) is not None else 0
-    if nrows > _PROBE_ROWS:
-        regression = regression.take(slice(None, None, nrows // _PROBE_ROWS + 1))
-    eta, *log_shapes = regression.linear(theta)
-    typical = [
-        shape[..., 0] if shape.shape[-1] == 1 else shape.mean(axis=-1) for shape in log_shapes
-    ]
-    ones = np.ones(theta.shape[:-1])
-    if regression.link.is_log:
-        return regression.family.spread(typical) * ones, ones
-    eta_unit = (1 / np.abs(regression.link.slope(eta))).mean(axis=-1)
-    return regression.family.spread(typical) * ones, eta_unit
-
-
-def with_location_unit(regression: Regression, unit: Array) -> Array:
-    """Return ``(..., size)`` units for ``theta``: `unit` for the coefficients, else 1."""
-    units = np.ones((*np.shape(unit), regression.size))
-    units[..., regression.slices[0]] = np.asarray(unit)[..., None]
-    return units
+    return reported.with_predictors(predictors), coordinates

@@ -5,17 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from bslife.estimation.cases import Cases
 from bslife.estimation.estimators import Estimator
-from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
 
 KINDS = ("nonrobust", "HC0", "HC1", "HC3", "cluster")
-
-
-@np.errstate(all="ignore")
-def row_scores(likelihood: Likelihood, estimator: Estimator, theta: Array) -> Array:
-    """Return the ``(..., rows, size)`` unweighted terms of the estimating equations."""
-    return likelihood.regression.spread_out(estimator.row_equations(likelihood, theta))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +21,7 @@ class Covariance:
     kind : str
         One of :data:`KINDS`.
     groups : ndarray of int, optional
-        Each row's cluster, numbered from 0.
+        Each case's cluster, numbered from 0.
     correct : bool
         Whether a cluster covariance is scaled by ``G/(G - 1) (n - 1)/(n - k)``.
     group_sizes : ndarray, optional
@@ -41,18 +35,16 @@ class Covariance:
     group_sizes: Array | None = None
 
     def take(self, rows: Any) -> Self:
-        """Return the choice for some of the rows."""
+        """Return the choice for some of the cases."""
         return self if self.groups is None else replace(self, groups=self.groups[rows])
 
     @np.errstate(all="ignore")
-    def compute(
-        self, likelihood: Likelihood, estimator: Estimator, theta: Array, bread: Array
-    ) -> Array:
+    def compute(self, cases: Cases, estimator: Estimator, theta: Array, bread: Array) -> Array:
         """Return the covariance of ``theta``, with its batch shape."""
         if self.kind == "nonrobust":
             return (bread + bread.mT) / 2
-        scores = row_scores(likelihood, estimator, theta)
-        counts = np.broadcast_to(likelihood.counts, scores.shape[:-1])
+        scores = estimator.scores(cases, theta)
+        counts = np.broadcast_to(cases.counts, scores.shape[:-1])
         scores[counts == 0] = 0.0
         units, size = counts.sum(axis=-1)[..., None, None], scores.shape[-1]
         if self.groups is not None:
@@ -69,7 +61,7 @@ class Covariance:
             return bread @ meat @ bread.mT
         inflation = np.sqrt(counts)
         if self.kind == "HC3":
-            inflation /= 1 - _hat_values(likelihood)
+            inflation /= 1 - _hat_values(cases)
         scores *= inflation[..., None]
         meat = scores.mT @ scores
         if self.kind == "HC1":
@@ -83,19 +75,17 @@ def _sum_by_group(values: Array, groups: Array) -> Array:
     return np.moveaxis(totals, 0, -2)
 
 
-def _hat_values(likelihood: Likelihood) -> Array:
+def _hat_values(cases: Cases) -> Array:
     """Return the share of its own fitted predictors that one unit of each row determines.
 
     Each free predictor adds the hat value of its design, so the shares sum to the number of
     parameters. They are capped at 0.9, because a row with its own parameter reaches 1.
     """
-    counts = likelihood.counts
+    counts = cases.counts
     shares = np.zeros(counts.shape)
-    for predictor in likelihood.regression.predictors:
+    for predictor in cases.case_law.predictors:
         if predictor.size:
-            design = (
-                np.ones((likelihood.nrows, 1)) if predictor.design is None else predictor.design
-            )
+            design = np.ones((cases.ncases, 1)) if predictor.design is None else predictor.design
             inverse = np.linalg.pinv((design.T * counts[..., None, :]) @ design, hermitian=True)
             shares += ((design @ inverse) * design).sum(axis=-1)
     return np.minimum(shares, 0.9)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
 from bslife.families.derivatives import Array
 
 _WELL_CONDITIONED = 1e5  # the largest variance inflation at which columns are used as they are

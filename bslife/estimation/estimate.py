@@ -10,6 +10,16 @@ from bslife.estimation.identification import FLAT_INFORMATION
 from bslife.families.derivatives import Array
 
 
+@np.errstate(all="ignore")
+def delta_errors(gradient: Array, cov: Array, flat: Array) -> Array:
+    """Return errors from gradients in working coordinates; NaN along a flat direction."""
+    variance = np.maximum(((gradient @ cov) * gradient).sum(axis=-1), 0.0)
+    if flat.any():
+        drift = ((gradient @ flat) ** 2).sum(axis=-1)
+        variance = np.where(drift / FLAT_INFORMATION > variance, np.nan, variance)
+    return np.sqrt(variance)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Parameters with what the delta method needs.
@@ -46,12 +56,7 @@ class Estimate:
 
         A quantity that moves along a flat direction has none, and gets NaN.
         """
-        working = gradient @ self.transform
-        variance = np.maximum(((working @ self.cov) * working).sum(axis=-1), 0.0)
-        if self.flat.any():
-            drift = ((working @ self.flat) ** 2).sum(axis=-1)
-            variance = np.where(drift / FLAT_INFORMATION > variance, np.nan, variance)
-        return np.sqrt(variance)
+        return delta_errors(gradient @ self.transform, self.cov, self.flat)
 
     @cached_property
     def log_errors(self) -> Array:

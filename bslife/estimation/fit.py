@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
+from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates
-from bslife.estimation.covariance import Covariance, row_scores
+from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimate import Estimate
 from bslife.estimation.estimators import Estimator
-from bslife.estimation.identification import Identification, identify
+from bslife.estimation.identification import Identification
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import MAXITER, Solution
 from bslife.families.derivatives import Array
 
-_MOST_EXPANDED_ROWS = 5_000_000
 _REFIT_CELLS = 16_384
 _REFIT_MAXITER = 60
 
@@ -37,6 +36,8 @@ class Refits(NamedTuple):
         Whether the equations were solved, and whether at a finite, isolated point.
     cov : ndarray
         Covariances of the fit's own kind, if they were asked for; otherwise empty.
+    information, flat : ndarray
+        As in ``Solution`` and ``Identification``.
     """
 
     theta: Array
@@ -44,13 +45,15 @@ class Refits(NamedTuple):
     stationary: Array
     converged: Array
     cov: Array
+    information: Array
+    flat: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One sample's solution, with all that diagnostics and inference need to work from it."""
 
-    likelihood: Likelihood
+    cases: Cases
     coordinates: Coordinates
     estimator: Estimator
     covariance: Covariance
@@ -60,7 +63,7 @@ class Fit:
     @classmethod
     def solve(
         cls,
-        likelihood: Likelihood,
+        cases: Cases,
         coordinates: Coordinates,
         estimator: Estimator,
         covariance: Covariance,
@@ -68,9 +71,9 @@ class Fit:
         maxiter: int = MAXITER,
     ) -> Fit:
         """Fit one sample, from `start` if one is given."""
-        coordinates = estimator.suited_coordinates(likelihood, coordinates)
-        solution = estimator.estimate(likelihood, coordinates, start, maxiter)
-        return cls(likelihood, coordinates, estimator, covariance, solution.select(0))
+        coordinates = estimator.suited_coordinates(cases, coordinates)
+        solution = estimator.estimate(cases, coordinates, start, maxiter)
+        return cls(cases, coordinates, estimator, covariance, solution.select(0))
 
     @property
     def theta(self) -> Array:
@@ -80,9 +83,7 @@ class Fit:
     @cached_property
     def identification(self) -> Identification:
         """The identified and the flat directions."""
-        return identify(
-            self.likelihood.regression, self.coordinates, self.theta, self.solution.information
-        )
+        return self.cases.identify(self.coordinates, self.theta, self.solution.information)
 
     @property
     def bread(self) -> Array:
@@ -94,10 +95,27 @@ class Fit:
         """Whether the solution is finite and isolated."""
         return bool(self.solution.stationary and self.identification.identified)
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether the solution is finite and isolated, or on a boundary that is a model too."""
+        return self.converged or bool(self.solution.stationary and self.cases.law.has_boundary)
+
+    @property
+    def vanished(self) -> Array:
+        """Whether each reported parameter has run to a zero at which the model is regular."""
+        vanished = np.zeros(len(self.coordinates.base), bool)
+        vanished[self.coordinates.is_free] = self.cases.law.vanished(self.theta)
+        return vanished
+
+    @property
+    def cost(self) -> int:
+        """The work of a refit, relative to one of a family with two parameters."""
+        return self.estimator.cost * self.cases.cost
+
     @cached_property
     def cov(self) -> Array:
         """The covariance of `theta`, of the kind that was chosen."""
-        return self.covariance.compute(self.likelihood, self.estimator, self.theta, self.bread)
+        return self.covariance.compute(self.cases, self.estimator, self.theta, self.bread)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -112,38 +130,22 @@ class Fit:
         )
 
     def scores(self) -> Array:
-        """Return the ``(rows, size)`` terms of the equations, for one unit of each row."""
-        return row_scores(self.likelihood, self.estimator, self.theta)
+        """Return the ``(cases, size)`` terms of the equations, for one copy of each case."""
+        return self.estimator.scores(self.cases, self.theta)
 
     def take(self, rows: Any) -> Fit:
-        """Return the same solution with other rows as its data, to start refits from."""
+        """Return the same solution with some of the cases as its data, to start refits from."""
         return replace(
             self,
-            likelihood=self.likelihood.take(rows),
+            cases=self.cases.take(rows),
             estimator=self.estimator.take(rows),
             covariance=self.covariance.take(rows),
         )
 
-    def unit_rows(self) -> Array:
-        """Return each row's position as often as its count says."""
-        counts = self.likelihood.counts
-        if (counts != np.round(counts)).any():
-            raise ValueError(
-                "Simulation needs whole numbers of units, but freq_weights has fractions."
-            )
-        if counts.sum() > _MOST_EXPANDED_ROWS:
-            raise ValueError(
-                f"Simulation draws every unit, and is limited to {_MOST_EXPANDED_ROWS:,} of "
-                f"them; these data have {counts.sum():,.0f}. Use Wald or profile inference."
-            )
-        return np.repeat(np.arange(len(counts)), counts.astype(int))
-
     def expanded(self) -> Fit:
         """Return the same fit with one row per unit in place of counts."""
-        if self.likelihood.weights is None:
-            return self
-        units = self.take(self.unit_rows())
-        return replace(units, likelihood=replace(units.likelihood, weights=None))
+        cases, origins = self.cases.expanded()
+        return self if cases is self.cases else replace(self.take(origins), cases=cases)
 
     def refit(
         self, lifetimes: Lifetimes | None = None, weights: Array | None = None, cov: bool = False
@@ -155,14 +157,14 @@ class Fit:
         lifetimes : Lifetimes, optional
             ``(replicates, rows)`` responses in place of the observed ones.
         weights : ndarray, optional
-            ``(replicates, rows)`` weights in place of the counts.
+            ``(replicates, cases)`` weights in place of the counts.
         cov : bool
             Whether to compute each refit's covariance.
         """
-        batch = Likelihood(
-            self.likelihood.regression,
-            lifetimes or self.likelihood.lifetimes,
-            self.likelihood.weights if weights is None else weights,
+        batch = replace(
+            self.cases,
+            lifetimes=lifetimes or self.cases.lifetimes,
+            weights=self.cases.weights if weights is None else weights,
         )
         count = len(batch.lifetimes.lower if weights is None else weights)
         parts = [
@@ -171,14 +173,22 @@ class Fit:
         ]
         return Refits(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _refit_block(self, batch: Likelihood, count: int, cov: bool) -> Refits:
+    def _refit_block(self, batch: Cases, count: int, cov: bool) -> Refits:
         start = np.tile(self.theta, (count, 1))
         solution = self.estimator.solve(batch, self.coordinates, start, _REFIT_MAXITER)
-        found = identify(batch.regression, self.coordinates, solution.theta, solution.information)
+        found = batch.identify(self.coordinates, solution.theta, solution.information)
         covs = (
             self.covariance.compute(batch, self.estimator, solution.theta, found.bread)
             if cov
             else np.empty(0)
         )
         converged = solution.stationary & found.identified
-        return Refits(solution.theta, solution.value, solution.stationary, converged, covs)
+        return Refits(
+            solution.theta,
+            solution.value,
+            solution.stationary,
+            converged,
+            covs,
+            solution.information,
+            found.flat,
+        )

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
-from bslife.estimation.regression import Regression
-from bslife.estimation.ridges.limits import at_limits
+from bslife.estimation.coordinates import Coordinates
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
-from bslife.families.flexible import FlexibleFamily
 
 #: A direction is flat when its standard error exceeds 100 spreads (or 100 in a log shape).
 FLAT_INFORMATION = 1e-4
@@ -37,27 +35,30 @@ class Identification(NamedTuple):
 
 @np.errstate(all="ignore")
 def identify(
-    regression: Regression, coordinates: Coordinates, theta: Array, information: Array
+    law: Law,
+    coordinates: Coordinates,
+    theta: Array,
+    information: Array,
+    stopped: Array | None = None,
 ) -> Identification:
     """Split the parameter space at `theta` into identified and flat directions.
 
     A likelihood without a finite maximum levels off, so its information vanishes along the
     way out. The test is made in units of the residuals' spread, whatever the data's units.
+    For a family with ridges, `stopped` marks the shapes that are followed no further.
     """
-    spread, eta_unit = location_units(regression, theta)
-    basis = (
-        coordinates.inverse_root * with_location_unit(regression, spread * eta_unit)[..., None, :]
-    )
+    spread, eta_unit = law.location_units(theta)
+    basis = coordinates.inverse_root * law.with_location_unit(spread * eta_unit)[..., None, :]
     scaled = basis.mT @ information @ basis
     if not (np.isfinite(scaled).all() and (spread > _COLLAPSED_SPREAD).all()):
         basis = np.where(np.isfinite(basis), basis, coordinates.inverse_root)
         scaled = np.where(np.isfinite(scaled).all(axis=(-2, -1), keepdims=True), scaled, 0.0)
         # A distribution that has collapsed to a point has run its shapes to infinity.
-        usable = with_location_unit(regression, np.zeros(spread.shape)) == 0
+        usable = law.with_location_unit(np.zeros(spread.shape)) == 0
         usable |= (spread > _COLLAPSED_SPREAD)[..., None]
         scaled = scaled * usable[..., None] * usable[..., None, :]
-    if isinstance(regression.family, FlexibleFamily):
-        return _identify_shapes_last(regression, coordinates, theta, scaled, basis)
+    if stopped is not None:
+        return _identify_shapes_last(law, coordinates, stopped, scaled, basis)
     return _split(scaled, basis, basis)
 
 
@@ -73,19 +74,19 @@ def _split(scaled: Array, basis: Array, equation_basis: Array) -> Identification
 
 
 def _identify_shapes_last(
-    regression: Regression, coordinates: Coordinates, theta: Array, scaled: Array, basis: Array
+    law: Law, coordinates: Coordinates, stopped: Array, scaled: Array, basis: Array
 ) -> Identification:
     """Judge the coefficients at given shapes, then the shapes with the coefficients following.
 
     On a ridge the intercept moves by thousands of spreads for each unit of a log shape, so a
     joint test would mistake the one for the other. A shape at its limit counts as flat.
     """
-    identity, own = np.eye(regression.size), regression.slices[0]
+    identity, own = np.eye(law.size), law.slices[0]
     shapes = slice(own.stop, None)
     given = _split(scaled[..., own, own], identity[:, own], identity[:, own])
     following = (identity - given.bread @ scaled)[..., shapes]
     equations = (identity - given.bread.mT @ scaled.mT)[..., shapes]
-    stopped = at_limits(regression, theta)[..., None, shapes]
+    stopped = stopped[..., None, shapes]
     inside, inside_equations = following * ~stopped, equations * ~stopped
     profile = inside_equations.mT @ scaled @ inside + stopped * identity[shapes, shapes]
     rest = _split(profile, inside, inside_equations)

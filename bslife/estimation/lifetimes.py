@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +57,11 @@ class Lifetimes:
         return self.exact if self.bound is None else self.exact | self.bracketed
 
     @property
+    def left_censored(self) -> Array:
+        """Whether each row failed between the start of its observation and a first inspection."""
+        return self.bracketed & (self.lower <= (-np.inf if self.entry is None else self.entry))
+
+    @property
     def upper(self) -> Array:
         """The upper end for every row: `lower` if exact, inf if right-censored."""
         return np.where(self.exact, self.lower, np.inf if self.bound is None else self.bound)
@@ -69,6 +74,11 @@ class Lifetimes:
         return np.where(
             self.bracketed, np.logaddexp(self.lower, self.bound) - np.log(2), self.lower
         )
+
+    def later(self, step: float) -> Lifetimes:
+        """Return the log times moved by `step`; entry times stay."""
+        lower = self.lower + step * ~self.left_censored
+        return replace(self, lower=lower, bound=None if self.bound is None else self.bound + step)
 
     def take(self, rows: Any) -> Lifetimes:
         """Return some of the rows, by slice, positions or mask."""

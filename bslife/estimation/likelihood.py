@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from operator import itemgetter
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from bslife.estimation.blocks import BLOCK_CELLS, blocks
+from bslife.estimation import starts
+from bslife.estimation.cases import Cases
+from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.lifetimes import Lifetimes
+from bslife.estimation.newton import Solution
 from bslife.estimation.regression import Regression
 from bslife.families.base import Family
 from bslife.families.derivatives import Array, Derivatives, LogShapes, take
 
-_AS_BATCH = itemgetter(None)
-_FEWEST_BLOCK_ROWS = 512
+_MOST_SCATTERINGS = 4
 _NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
 
 
@@ -45,93 +44,61 @@ def row_loglike(
     return rows
 
 
-@dataclass(frozen=True, eq=False)
-class Likelihood:
-    """The log-likelihood of log lifetimes under a regression.
-
-    `lifetimes` and `weights` may have a leading axis of replicates, which then matches
-    the leading axis of ``theta``. Densities are those of the *log* times.
-    """
-
-    regression: Regression
-    lifetimes: Lifetimes
-    weights: Array | None = None
+class Likelihood(Cases[Regression]):
+    """Independent rows from a family."""
 
     @property
-    def nrows(self) -> int:
-        """The number of rows."""
-        return self.lifetimes.nrows
-
-    @property
-    def counts(self) -> Array:
-        """The weights, which are ones by default."""
-        return np.ones(self.nrows) if self.weights is None else self.weights
-
-    def take(self, rows: Any) -> Likelihood:
-        """Return the likelihood of some of the rows, by slice, positions or mask."""
-        weights = None if self.weights is None else self.weights[..., rows]
-        return Likelihood(self.regression.take(rows), self.lifetimes.take(rows), weights)
-
-    def select(self, replicates: Any) -> Likelihood:
-        """Return the likelihood of some of the replicates; None selects all."""
-        batched_weights = self.weights is not None and self.weights.ndim > 1
-        if replicates is None or not (batched_weights or self.lifetimes.is_batch):
-            return self
-        weights = self.counts[replicates] if batched_weights else self.weights
-        return replace(self, lifetimes=self.lifetimes.select(replicates), weights=weights)
-
-    def in_blocks(self, cells_per_row: int = 1) -> Iterator[tuple[slice, Likelihood]]:
-        """Yield cache-sized runs of rows, each with its own likelihood."""
-        cells_per_row = min(cells_per_row, BLOCK_CELLS // _FEWEST_BLOCK_ROWS)
-        if self.nrows * cells_per_row <= BLOCK_CELLS:
-            yield slice(None), self
-        else:
-            for rows in blocks(self.nrows, cells_per_row):
-                yield rows, self.take(rows)
+    def cost(self) -> int:
+        return self.law.family.cost
 
     @np.errstate(all="ignore")
-    def rows(self, theta: Array, order: int = 0) -> Derivatives:
-        """Return each row's unweighted log-likelihood, with derivatives in its predictors."""
-        regression = self.regression
+    def terms(self, theta: Array, order: int = 0) -> Derivatives:
+        regression = self.law
         eta, *log_shapes = regression.linear(theta)
         log_shapes = [shape[0] if shape.shape == (1,) else shape for shape in log_shapes]
         location = regression.link.location(eta)
         rows = row_loglike(regression.family, self.lifetimes, location, log_shapes, order)
         return regression.link.chain(rows, eta)
 
-    def weighted(self, rows: Array) -> Array:
-        """Apply the weights; a row of weight zero counts for nothing, even if it is infinite."""
-        if self.weights is None:
-            return rows
-        product = rows * self.weights
-        if np.isnan(product.sum()):
-            return np.where(self.weights == 0, 0.0, product)
-        return product
+    def time_response(self, theta: Array) -> list[Array]:
+        regression, lifetimes, family = self.law, self.lifetimes, self.law.family
+        eta, *log_shapes = regression.linear(theta)
+        location = regression.link.location(eta)
+        # Moving a row's times is moving its location the other way.
+        rows = row_loglike(family, replace(lifetimes, entry=None), location, log_shapes, 2)
+        mixed = [-entry for entry in rows.second_with(0)]
+        if lifetimes.entry is not None and lifetimes.bound is not None:
+            # A left-censored row's lower end is its entry, so only its upper end moves.
+            density = family.log_density(lifetimes.bound - location, log_shapes, 1) - rows.up_to(1)
+            left, ratio = lifetimes.left_censored, np.exp(density.value)
+            mixed = [
+                np.where(left, ratio * a, b) for a, b in zip(density.first, mixed, strict=True)
+            ]
+        mixed[0] = mixed[0] * regression.link.slope(eta)
+        return mixed
 
-    @np.errstate(all="ignore")
-    def value(self, theta: Array) -> Array:
-        """Return the log-likelihood at ``(..., size)`` parameters; -inf where impossible."""
-        total = sum(
-            part.weighted(part.rows(theta).value).sum(axis=-1)
-            for _, part in self.in_blocks(theta[..., 0].size if theta.size else 1)
-        )
-        return np.where(np.isnan(total), -np.inf, total)
+    def start(self) -> Array:
+        return starts.default_start(self)
 
-    def evaluate(self, theta: Array, replicates: Any = None) -> tuple[Array, Array, Array]:
-        """Return the value, gradient and Hessian at ``(replicates, size)`` parameters."""
-        totals: Any = None
-        for _, part in self.select(replicates).in_blocks(len(theta)):
-            if len(theta) == 1 and not part.lifetimes.is_batch:
-                # On few rows, numpy takes twice as long to broadcast as to use vectors and scalars.
-                rows = part.rows(theta[0], 2).map(_AS_BATCH)
-            else:
-                rows = part.rows(theta, 2)
-            if part.weights is not None:
-                rows = rows.map(part.weighted)
-            sums = (
-                rows.value.sum(axis=-1),
-                part.regression.gradient(rows.first),
-                part.regression.hessian(rows.second),
-            )
-            totals = sums if totals is None else tuple(map(np.add, totals, sums))
-        return totals
+    def may_have_several_maxima(self, theta: Array) -> bool:
+        return bool(np.any(self.law.family.may_have_several_maxima(self.law.linear(theta)[1:])))
+
+    def search(self, coordinates: Coordinates, maxiter: int) -> Solution:
+        solution = self.climb(coordinates, starts.censoring_start(self)[None], maxiter)
+        doubtful = not self.law.link.is_log or not solution.stationary[0]
+        if not (doubtful or self.may_have_several_maxima(solution.theta)):
+            return solution
+        start = self.start()
+        for _ in range(_MOST_SCATTERINGS):
+            scattered = starts.scattered_starts(self, coordinates, start)
+            others = self.climb(coordinates, scattered, maxiter)
+            best = others.select([others.value.argmax()])
+            margin = -1e-8 if best.stationary[0] > solution.stationary[0] else 1e-8
+            improved = best.value[0] > solution.value[0] + margin
+            solution = best if improved else solution
+            # Where there are several maxima, a higher one is most likely near the best so far.
+            rivals = others.stationary & (others.value < solution.value[0] - 1e-6)
+            if not (improved or rivals.any()) or np.array_equal(start, solution.theta[0]):
+                break
+            start = solution.theta[0]
+        return solution

@@ -63,6 +63,7 @@ def maximize(
     longest_step: Array,
     maxiter: int = MAXITER,
     tolerance: float = TOLERANCE,
+    noise: float = 0.0,
 ) -> Solution:
     """Maximize a batch of objectives, each from its own start.
 
@@ -78,6 +79,8 @@ def maximize(
         The most steps to take.
     tolerance : float
         A looser Newton decrement at which to stop if convergence is already quadratic.
+    noise : float
+        How far the values may disagree with the gradients, if they come from a quadrature.
     """
     count = len(start)
     theta = np.array(start, dtype=float)
@@ -91,6 +94,8 @@ def maximize(
         step = _ascent_step(gradient, hessian)
         decrement = np.vecdot(step, gradient)
         solved = decrement < np.maximum(TOLERANCE, np.minimum(tolerance, 1e-3 * previous))
+        if noise and iteration:
+            solved |= decrement < np.where(decrement > 0.7 * previous, 1e-2, 1e-5) * noise
         finished = solved | stuck | (iteration == maxiter)
         if np.count_nonzero(finished):
             # The last step is so short that the quadratic model is exact: no need to evaluate it.
@@ -115,7 +120,7 @@ def maximize(
             step /= np.maximum(1.0, reach.max(axis=1, keepdims=True))
         current = theta, value, gradient, hessian
         theta, value, gradient, hessian, stuck = _line_search(
-            objective, current, step, active, whole=len(active) == count
+            objective, current, step, active, len(active) == count, noise
         )
         previous = decrement
     return solution
@@ -145,12 +150,17 @@ def _ascent_step(gradient: Array, hessian: Array) -> Array:
 
 
 def _line_search(
-    objective: Objective, current: tuple[Array, ...], step: Array, active: Array, whole: bool
+    objective: Objective,
+    current: tuple[Array, ...],
+    step: Array,
+    active: Array,
+    whole: bool,
+    noise: float,
 ) -> tuple[Array, ...]:
     """Shorten each step until it gains; return the new state and which members are stuck."""
     theta, value, gradient, _ = current
     gain = np.vecdot(step, gradient)
-    floor = value - 1e-14 * (np.abs(value) + 10.0)  # rounding in the sum is not a loss
+    floor = value - noise - 1e-14 * (np.abs(value) + 10.0)  # rounding in the sum is not a loss
     moved = theta + step
     state = (moved, *objective(moved, None if whole else active))
     failed = ~((state[1] >= floor + 1e-4 * gain) & _is_finite(state[1], state[3]))

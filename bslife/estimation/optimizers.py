@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
 
-from bslife.estimation import newton, starts
+from bslife.estimation import newton
+from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates
-from bslife.estimation.likelihood import Likelihood
 from bslife.families.derivatives import Array
 
 METHODS = ("bfgs", "lbfgs", "nm", "powell", "cg", "ncg", "basinhopping", "minimize")
@@ -19,26 +19,26 @@ _CLOSE_ENOUGH = 1e-3  # a Newton decrement that leaves 0.03 standard errors to g
 class _Whitened(LikelihoodModel):
     """The likelihood as statsmodels sees it: about the start, in uncorrelated coordinates."""
 
-    def __init__(self, likelihood: Likelihood, start: Array, basis: Array) -> None:
-        self.likelihood, self.start, self.basis = likelihood, start, basis
-        self.endog = likelihood.lifetimes.lower
+    def __init__(self, cases: Cases, start: Array, basis: Array) -> None:
+        self.cases, self.start, self.basis = cases, start, basis
+        self.endog = cases.lifetimes.lower
 
     def theta(self, params: Array) -> Array:
         return (self.start + self.basis @ params)[None]
 
     def loglike(self, params: Array) -> float:
-        return max(float(self.likelihood.value(self.theta(params))[0]), -1e300)
+        return max(float(self.cases.value(self.theta(params))[0]), -1e300)
 
     def score(self, params: Array) -> Array:
-        return np.nan_to_num(self.likelihood.evaluate(self.theta(params))[1][0] @ self.basis)
+        return np.nan_to_num(self.cases.evaluate(self.theta(params))[1][0] @ self.basis)
 
     def hessian(self, params: Array) -> Array:
-        return self.basis.T @ self.likelihood.evaluate(self.theta(params))[2][0] @ self.basis
+        return self.basis.T @ self.cases.evaluate(self.theta(params))[2][0] @ self.basis
 
 
 @np.errstate(all="ignore")
 def optimize(
-    likelihood: Likelihood,
+    cases: Cases,
     coordinates: Coordinates,
     start: Array | None,
     method: str,
@@ -47,10 +47,10 @@ def optimize(
 ) -> newton.Solution:
     """Run an optimiser, and judge where it stopped by the Newton decrement."""
     if start is None:
-        start = starts.default_start(likelihood)
-    steps = starts.longest_steps(likelihood, coordinates, start)
+        start = cases.start()
+    steps = coordinates.longest_steps(cases.law, start)
     lengths = np.linalg.norm(coordinates.inverse_root, axis=1)
-    problem = _Whitened(likelihood, start, coordinates.inverse_root * (steps / lengths / 5))
+    problem = _Whitened(cases, start, coordinates.inverse_root * (steps / lengths / 5))
     with warnings.catch_warnings():
         # The optimisers' own verdicts are replaced by the one below.
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -64,7 +64,7 @@ def optimize(
             **{"disp": False} | options,
         )
     theta = problem.theta(result.params)
-    value, gradient, hessian = likelihood.evaluate(theta)
+    value, gradient, hessian = cases.evaluate(theta)
     finite = np.isfinite(hessian).all()
     decrement = gradient[0] @ np.linalg.lstsq(-hessian[0], gradient[0])[0] if finite else np.inf
     iterations = result.mle_retvals.get("iterations", result.mle_retvals.get("fcalls", 0))

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
 
 Result = TypeVar("Result")
 _PATIENCE_SECONDS = 2.0

@@ -1,74 +1,30 @@
-"""The linear predictors that give each row its location and log shapes."""
+"""The law of a family, whose location and log shapes are linear predictors."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
-from itertools import accumulate
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
+from bslife.estimation.law import Law, Predictor
 from bslife.estimation.links import Link
+from bslife.estimation.lives import FamilyLives
 from bslife.families.base import Family
-from bslife.families.derivatives import Array, LogShapes, Values, pairs
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
+
+_PROBE_ROWS = 256
+_VANISHED, _RESTART = -7.0, -3.0
 
 
-class Predictor(NamedTuple):
-    """``design @ coefficients + offset``.
-
-    Without a design it is the same for all rows: one coefficient, or none if it is fixed.
-    """
-
-    design: Array | None
-    size: int
-    offset: Values = None
-
-    def take(self, rows: Any) -> Predictor:
-        """Return the predictor of some of the rows."""
-        design = None if self.design is None else self.design[rows]
-        return Predictor(
-            design, self.size, self.offset[rows] if np.ndim(self.offset) else self.offset
-        )
-
-    def values(self, coefficients: Array) -> Array:
-        """Evaluate ``(..., size)`` coefficients to ``(..., rows)``, or ``(..., 1)`` if constant."""
-        if self.design is not None:
-            linear = coefficients @ self.design.T
-        else:
-            linear = coefficients if self.size else np.zeros((*coefficients.shape[:-1], 1))
-        return linear if self.offset is None else linear + self.offset
-
-    def total(self, rows: Array) -> Array:
-        """Sum ``(..., rows)`` values against each column, to ``(..., size)``."""
-        return rows.sum(axis=-1, keepdims=True) if self.design is None else rows @ self.design
-
-    def cross_total(self, rows: Array, other: Predictor) -> Array:
-        """Sum ``(replicates, rows)`` values against each pair of this and `other`'s columns."""
-        if other.design is None:
-            return self.total(rows)[:, :, None]
-        if self.design is None:
-            return other.total(rows)[:, None, :]
-        if len(rows) > other.size:  # the products of columns are shared by the replicates
-            products = self.design[:, :, None] * other.design[:, None, :]
-            return (rows @ products.reshape(len(products), -1)).reshape(-1, self.size, other.size)
-        return (self.design.T * rows[:, None, :]) @ other.design
-
-
-class Regression:
-    """A family and its predictors: the link's first, then one for each log shape.
-
-    ``theta`` holds the predictors' coefficients in that order, on its last axis.
-    """
+class Regression(Law):
+    """A family and its predictors: the link's first, then one for each log shape."""
 
     def __init__(self, family: Family, link: Link, predictors: Sequence[Predictor]) -> None:
-        self.family = family
-        self.link = link
-        self.predictors = predictors
-        ends = list(accumulate((predictor.size for predictor in predictors), initial=0))
-        self.slices = list(map(slice, ends, ends[1:]))
-        self.size = ends[-1]
-        self._free = [index for index, predictor in enumerate(predictors) if predictor.size]
+        super().__init__(link, predictors)
+        self.family, self.kernel, self.noise = family, family.kernel, family.noise
+        self.dispersion = self._position(family.dispersion_name)
+        self.has_boundary = family.boundary_name is not None
 
     @classmethod
     def from_designs(
@@ -88,61 +44,75 @@ class Regression:
         ]
         return cls(family, link, [Predictor(exog, exog.shape[1], offset), *shapes])
 
-    @cached_property
-    def is_log_shape(self) -> Array:
-        """Whether each entry of ``theta`` is the log of a positive parameter."""
-        return np.array([p.design is None for p in self.predictors for _ in range(p.size)], bool)
+    def _position(self, shape: str | None) -> int | None:
+        names = self.family.shape_names
+        return 1 + names.index(shape) if shape in names else None
 
-    def take(self, rows: Any) -> Regression:
-        """Return the regression of some of the rows."""
-        return Regression(self.family, self.link, [p.take(rows) for p in self.predictors])
+    def with_predictors(self, predictors: Sequence[Predictor]) -> Self:
+        return type(self)(self.family, self.link, predictors)
 
-    def linear(self, theta: Array) -> list[Array]:
-        """Return every predictor's values: ``eta``, then the log shapes."""
-        return [
-            predictor.values(theta[..., part])
-            for predictor, part in zip(self.predictors, self.slices, strict=True)
-        ]
+    @property
+    def is_positive(self) -> Array:
+        positive = super().is_positive
+        for position in filter(None, map(self._position, self.family.real_shapes)):
+            positive[self.slices[position]] = False
+        return positive
 
     def locate(self, theta: Array) -> tuple[Array, LogShapes]:
         """Return each row's location and log shapes."""
         eta, *log_shapes = self.linear(theta)
         return self.link.location(eta), log_shapes
 
-    def spread_out(self, first: Sequence[Values]) -> Array:
-        """Turn derivatives in the predictors into ``(..., rows, size)`` ones in ``theta``."""
-        result = np.empty((*np.broadcast_shapes(*map(np.shape, first)), self.size))
-        for index in self._free:
-            design, column = self.predictors[index].design, np.asarray(first[index])[..., None]
-            if design is None:
-                result[..., self.slices[index]] = column
-            else:
-                np.multiply(column, design, out=result[..., self.slices[index]])
-        return result
+    def lives(self, linear: Sequence[Array]) -> FamilyLives:
+        return FamilyLives(self.family, self.link.location(linear[0]), linear[1:])
 
-    def gradient(self, first: Sequence[Array]) -> Array:
-        """Sum ``(replicates, rows)`` derivatives in the predictors to a gradient in ``theta``."""
-        result = np.empty((len(first[0]), self.size))
-        for index in self._free:
-            result[:, self.slices[index]] = self.predictors[index].total(first[index])
-        return result
+    def location_units(self, theta: Array) -> tuple[Array, Array]:
+        nrows = len(design) if (design := self.predictors[0].design) is not None else 0
+        probe = self if nrows <= _PROBE_ROWS else self.take(np.s_[:: nrows // _PROBE_ROWS + 1])
+        eta, *log_shapes = probe.linear(theta)
+        typical = [
+            shape[..., 0] if shape.shape[-1] == 1 else shape.mean(axis=-1) for shape in log_shapes
+        ]
+        ones = np.ones(theta.shape[:-1])
+        eta_unit = ones if self.link.is_log else (1 / np.abs(self.link.slope(eta))).mean(axis=-1)
+        return self.family.spread(typical) * ones, eta_unit
 
-    def hessian(self, second: Sequence[Array]) -> Array:
-        """Sum the rows' second derivatives, in the order of ``pairs``, to a Hessian."""
-        result = np.empty((len(second[0]), self.size, self.size))
-        for (i, j), rows in zip(pairs(len(self.predictors)), second, strict=True):
-            if self.predictors[i].size and self.predictors[j].size:
-                block = self.predictors[i].cross_total(rows, self.predictors[j])
-                result[:, self.slices[i], self.slices[j]] = block
-                if i != j:
-                    result[:, self.slices[j], self.slices[i]] = block.transpose(0, 2, 1)
-        return result
+    def steps(self, linear: Sequence[Array], size: float) -> list[Values]:
+        location_step = size * self.family.spread(linear[1:]) / self.link.slope(linear[0])
+        return [location_step, *[size] * (len(linear) - 1)]
 
-    def jacobian(self, entries: Sequence[Sequence[Array]]) -> Array:
-        """Sum the rows' derivatives of equation i in predictor j to a Jacobian."""
-        result = np.empty((len(entries[0][0]), self.size, self.size))
-        for i in self._free:
-            for j in self._free:
-                block = self.predictors[i].cross_total(entries[i][j], self.predictors[j])
-                result[:, self.slices[i], self.slices[j]] = block
-        return result
+    def inward(self, theta: Array) -> Array:
+        if (position := self._position(self.family.boundary_name)) is None:
+            return theta
+        moved, own = np.array(theta), theta[..., self.slices[position]]
+        moved[..., self.slices[position]] = np.where(own < _VANISHED, _RESTART, own)
+        return moved
+
+    def log_survival(self, theta: Array, log_time: Array) -> Derivatives:
+        return self._analytic(self.family.log_survival, theta, log_time)
+
+    def log_density(self, theta: Array, log_time: Array) -> Derivatives:
+        return self._analytic(self.family.log_density, theta, log_time)
+
+    def _analytic(self, piece: Callable[..., Derivatives], theta: Array, at: Array) -> Derivatives:
+        eta, *log_shapes = self.linear(theta)
+        return self.link.chain(piece(at - self.link.location(eta), log_shapes, 1), eta)
+
+    def embed(self, other: Law, theta: Array, nrows: int) -> Array | None:
+        if not isinstance(other, Regression):
+            return None
+        location, log_shapes = other.locate(theta)
+        if (matching := self.family.shapes_matching(other.family, log_shapes)) is None:
+            return None
+        ones = np.ones(nrows)
+        targets = [self.link.eta(location * ones), *(log_shape * ones for log_shape in matching)]
+        embedded = np.concatenate(list(map(Predictor.least_squares, self.predictors, targets)))
+        own_location, own_shapes = self.locate(embedded)
+        pairs = zip([own_location, *own_shapes], [location, *matching], strict=True)
+        return embedded if all(np.allclose(a, b, rtol=1e-8, atol=1e-8) for a, b in pairs) else None
+
+    def paper(self, theta: Array) -> tuple[Family, LogShapes]:
+        return self.family, [np.median(log_shape) for log_shape in self.linear(theta)[1:]]
+
+    def ridge_advice(self, theta: Array) -> str:
+        return self.family.ridge_advice([np.mean(shape) for shape in self.linear(theta)[1:]])

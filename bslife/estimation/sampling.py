@@ -1,32 +1,16 @@
-"""Draw lifetimes from a regression, and censor them as the data were censored."""
+"""Draw lifetimes from a fit, and censor them as the data were censored."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bslife.estimation.cases import Cases
 from bslife.estimation.inspections import inspect
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
 
 CENSORING = ("random", "type1", "type2")
-
-
-@np.errstate(all="ignore")
-def draw_log_times(
-    regression: Regression,
-    theta: Array,
-    shape: tuple[int, ...],
-    rng: np.random.Generator,
-    entry: Array | None = None,
-) -> Array:
-    """Return uncensored log lifetimes of shape ``(..., rows)``, given survival to `entry`."""
-    location, log_shapes = regression.locate(theta)
-    log_survival = -rng.standard_exponential(shape)
-    if entry is not None:
-        log_survival += regression.family.log_survival(entry - location, log_shapes).value
-    return location + regression.family.from_log_survival(log_survival, log_shapes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +57,11 @@ class CensoringPlan:
         return np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1)
 
     def simulate(
-        self, regression: Regression, theta: Array, nrep: int, rng: np.random.Generator
+        self, cases: Cases, theta: Array, nrep: int, rng: np.random.Generator
     ) -> Lifetimes:
-        """Return `nrep` samples from the regression at `theta`, censored by this plan."""
+        """Return `nrep` samples of the cases at `theta`, censored by this plan."""
         observed = self.observed
-        times = draw_log_times(regression, theta, (nrep, observed.nrows), rng, observed.entry)
+        times = cases.draw(theta, (nrep,), rng)
         lower, upper = np.empty_like(times), np.empty_like(times)
         for rows in self._groups():
             group, drawn = observed.take(rows), times[:, rows]

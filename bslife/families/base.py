@@ -1,11 +1,29 @@
 """The interface that every lifetime family implements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values, pairs
 from bslife.families.kernels import Kernel, log1mexp
+
+#: A log shape beyond this has a variance that overflows or underflows.
+LARGEST_LOG_SHAPE = 300.0
+
+
+class Ridges(Protocol):
+    """What a family tells the solver if its likelihood often has its supremum at infinity."""
+
+    #: The shape, if there is one, that only multiplies the residual.
+    scale_name: str | None
+
+    def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
+        """Return log shapes in each region where residuals with this `sd` may have a maximum."""
+
+    def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
+        """Return how far down and up each log shape is followed, given which are estimated."""
 
 
 class Family(ABC):
@@ -20,12 +38,27 @@ class Family(ABC):
     #: The name in summaries and figures.
     name: str
     kernel: Kernel
-    #: The positive parameters that follow the coefficients.
+    #: The parameters that follow the coefficients.
     shape_names: tuple[str, ...] = ()
+    #: Those of them that may have either sign, and so enter ``log_shapes`` as they are.
+    real_shapes: tuple[str, ...] = ()
+    #: The shape, if there is one, whose limit of zero is a regular model.
+    boundary_name: str | None = None
     #: The one of them that ``dispersion=`` models.
     dispersion_name: str | None = None
     #: How many Gauss-Legendre nodes integrate a score over one side of the median.
     gauss_nodes = 16
+    #: Whether the median at the starting shapes lies within a spread or so of the location.
+    is_centred = True
+    #: The error of one row's log-likelihood, where that comes from a quadrature.
+    noise = 0.0
+    #: The work of a fit, relative to one of a family with two parameters and closed forms.
+    cost = 1
+
+    @property
+    def ridges(self) -> Ridges | None:
+        """How to follow the likelihood's ridges; None where Newton's method will do."""
+        return None
 
     @abstractmethod
     def standardize(
@@ -64,6 +97,17 @@ class Family(ABC):
         """Return ``log E[exp(e)]`` if it has a closed form; otherwise quadrature is used."""
         return None
 
+    def log_area(self, start: Array, end: Array, log_shapes: LogShapes) -> Array | None:
+        """Return the log of the mean time lived between two residuals, given the first.
+
+        None leaves it to a quadrature over the quantiles.
+        """
+        return None
+
+    def standardized(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
+        """Return ``z`` alone."""
+        return self.standardize(e, log_shapes, order)[0]
+
     def log_density(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
         """Return the log density of the residual."""
         z, log_slope = self.standardize(e, log_shapes, order)
@@ -71,12 +115,12 @@ class Family(ABC):
 
     def log_survival(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
         """Return the log probability of a residual above `e`."""
-        z, _ = self.standardize(e, log_shapes, order)
+        z = self.standardized(e, log_shapes, order)
         return z.chain(*self.kernel.log_survival(z.value, order))
 
     def log_cdf(self, e: Array, log_shapes: LogShapes, order: int = 0) -> Derivatives:
         """Return the log probability of a residual at or below `e`."""
-        z, _ = self.standardize(e, log_shapes, order)
+        z = self.standardized(e, log_shapes, order)
         return z.chain(*self.kernel.log_cdf(z.value, order))
 
     def log_hazard(self, e: Array, log_shapes: LogShapes) -> Array:
@@ -96,7 +140,7 @@ class Family(ABC):
         self, lower: Array, upper: Array, log_shapes: LogShapes, order: int = 0
     ) -> Derivatives:
         """Return the log probability of ``(lower, upper]``; either end may be infinite."""
-        low, high = (self.standardize(end, log_shapes, order)[0] for end in (lower, upper))
+        low, high = (self.standardized(end, log_shapes, order) for end in (lower, upper))
         low_sf, high_sf = (z.chain(*self.kernel.log_survival(z.value, order)) for z in (low, high))
         low_cdf, high_cdf = (z.chain(*self.kernel.log_cdf(z.value, order)) for z in (low, high))
         # Subtract in whichever tail is smaller, so that nothing cancels.
@@ -119,11 +163,17 @@ class Family(ABC):
 
     def to_normal(self, e: Array, log_shapes: LogShapes) -> Array:
         """Return the standard normal quantile with the same probability as `e`."""
-        return self.kernel.to_normal(self.standardize(e, log_shapes)[0].value)
+        return self.kernel.to_normal(self.standardized(e, log_shapes).value)
 
     def from_normal(self, quantile: Values, log_shapes: LogShapes) -> Array:
         """Return the residual with the same probability as a standard normal quantile."""
         return self.unstandardize(self.kernel.from_normal(quantile), log_shapes)
+
+    def draw(
+        self, shape: tuple[int, ...], log_shapes: LogShapes, rng: np.random.Generator
+    ) -> Array:
+        """Return random residuals."""
+        return self.from_log_survival(-rng.standard_exponential(shape), log_shapes)
 
     def median(self, log_shapes: LogShapes) -> Array:
         """Return the residual's median."""
@@ -135,7 +185,7 @@ class Family(ABC):
         if not order:
             return Derivatives(e)
         # Differentiate z(e, shapes) = constant; the location is minus e.
-        mapped = self.standardize(e, log_shapes, 2)[0]
+        mapped = self.standardized(e, log_shapes, 2)
         by_location = mapped.first[0]
         first = [0.0, *(entry / by_location for entry in mapped.first[1:])]
         bend = dict(zip(pairs(len(first)), mapped.second, strict=True))

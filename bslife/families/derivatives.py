@@ -71,6 +71,14 @@ class Derivatives:
         """The value, then every derivative."""
         return [self.value, *self.first, *self.second]
 
+    def second_with(self, predictor: int) -> list[Array]:
+        """Return the second derivatives in one predictor and each predictor in turn."""
+        entries = dict(zip(pairs(len(self.first)), self.second, strict=True))
+        return [
+            np.broadcast_to(entries[min(predictor, other), max(predictor, other)], self.value.shape)
+            for other in range(len(self.first))
+        ]
+
     def up_to(self, order: int) -> Derivatives:
         """Drop the derivatives above `order`."""
         return Derivatives(

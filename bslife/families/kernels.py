@@ -24,6 +24,13 @@ def log1mexp(x: Values) -> Array:
     return np.where(x > LOG_HALF, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
+def log_sum_exp(logs: Array) -> Array:
+    """Reduce the first axis; several times faster than scipy's on small arrays."""
+    top = logs.max(axis=0)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return top + np.log(np.exp(logs - top).sum(axis=0))
+
+
 class Kernel(ABC):
     """A distribution without parameters; symmetric unless the cdf methods are overridden."""
 

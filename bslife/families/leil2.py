@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from bslife.families.base import LARGEST_LOG_SHAPE, Family, Ridges
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
-from bslife.families.flexible import LARGEST_LOG_SHAPE, FlexibleFamily
 from bslife.families.kernels import SmallestExtreme
 from bslife.families.softplus import (
     log_expm1_exp,
@@ -21,7 +21,7 @@ _GAMMA_RANGE = 1e7
 _SMALLEST_ALPHA = 1e-6
 
 
-class LEIL2(FlexibleFamily):
+class LEIL2(Family):
     """``S = (1 + (exp(u) - 1)^-gamma)^-alpha`` with ``u = exp(-e/sigma)``.
 
     ``z`` is the log cumulative hazard, and the location is the log scale.
@@ -30,8 +30,15 @@ class LEIL2(FlexibleFamily):
     name = "LEIL2"
     kernel = SmallestExtreme()
     shape_names = ("alpha", "gamma", "sigma")
-    dispersion_name = scale_name = "sigma"
+    dispersion_name = "sigma"
+    scale_name: str | None = "sigma"
     gauss_nodes = 64  # a small gamma puts a sharp bend in the quantile function
+    is_centred = False
+    cost = 20
+
+    @property
+    def ridges(self) -> Ridges:
+        return self
 
     def standardize(
         self, e: Array, log_shapes: LogShapes, order: int = 0

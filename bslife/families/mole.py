@@ -4,9 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from bslife.families.base import Family
+from bslife.families.base import LARGEST_LOG_SHAPE, Family, Ridges
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
-from bslife.families.flexible import LARGEST_LOG_SHAPE, FlexibleFamily
 from bslife.families.kernels import Logistic
 from bslife.families.location_scale import Exponential
 from bslife.families.softplus import log_expm1_exp, log_expm1_exp_value, log_softplus_value
@@ -15,7 +14,7 @@ _LOGISTIC_SD = np.pi / np.sqrt(3)
 _COLLAPSED_SPREAD = 1e-8
 
 
-class MOLE(FlexibleFamily):
+class MOLE(Family):
     """``S = tilt/(tilt + (exp(exp(e)) - 1)^shape)``.
 
     ``z`` is the log odds of failure, and the location is the log scale.
@@ -25,6 +24,13 @@ class MOLE(FlexibleFamily):
     kernel = Logistic()
     shape_names = ("shape", "tilt")
     dispersion_name = "shape"
+    scale_name: str | None = None
+    is_centred = False
+    cost = 20
+
+    @property
+    def ridges(self) -> Ridges:
+        return self
 
     def standardize(
         self, e: Array, log_shapes: LogShapes, order: int = 0

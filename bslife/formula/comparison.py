@@ -78,7 +78,7 @@ def compare_families(
 
 
 def _fit(model: Any) -> Any:
-    if model._log_response:
+    if model.specification.log_response:
         raise ValueError(
             "logbs takes log times, where the other families take times. Use bs, which is the "
             "same model, or fit logbs yourself and pass it to bslife.compare."

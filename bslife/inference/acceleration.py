@@ -5,10 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from bslife.estimation.blocks import blocks
-from bslife.estimation.coordinates import location_units, with_location_unit
+from bslife.blocks import blocks
 from bslife.estimation.fit import Fit
-from bslife.estimation.regression import Regression
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.inference import bootstrap, prediction, profile
 from bslife.inference.quantities import Quantity
@@ -21,8 +20,8 @@ class LogLifeRatio:
     """The log of `life` at the rows of `use` over that at as many rows of `test`."""
 
     life: Quantity
-    use: Regression
-    test: Regression
+    use: Law
+    test: Law
     nrows: int
 
     def take(self, rows: slice) -> Self:
@@ -52,10 +51,8 @@ def profile_limits(fit: Fit, ratio: LogLifeRatio, alpha: float) -> Array:
 
 def _target(fit: Fit, ratio: LogLifeRatio) -> profile.Target:
     """Return a single log ratio as a function of the working coordinates."""
-    coordinates, regression = fit.coordinates, fit.likelihood.regression
-    spread, eta_unit = location_units(regression, fit.theta)
-    units = with_location_unit(regression, spread * eta_unit)
-    steps = _DIFFERENCE * (coordinates.inverse_root * units).T
+    coordinates, law = fit.coordinates, fit.cases.law
+    steps = _DIFFERENCE * (coordinates.inverse_root * law.units(fit.theta)).T
     moves = np.vstack([np.zeros(len(steps)), steps])
 
     def target(theta: Array, members: Array) -> tuple[Array, Array, Array]:

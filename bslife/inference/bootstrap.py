@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
+from bslife.estimation.estimate import delta_errors
 from bslife.estimation.fit import Fit, Refits
+from bslife.estimation.law import Law
 from bslife.estimation.parallel import map_replicates
-from bslife.estimation.regression import Regression
 from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
 from bslife.inference import nested, prediction
@@ -17,18 +18,20 @@ from bslife.inference.quantities import Quantity
 
 _PIECE_CELLS = 16_384
 _MOST_WORK = 2e10  # rows x replicates x parameters
+_USUAL_COST = 20
+_TOLERATED_LOSS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The refits that converged.
+    """The refits that converged, or that levelled off where the fit itself may.
 
     Attributes
     ----------
     log_params : ndarray
         ``(replicates, parameters)`` estimates, with the positive ones as logs.
-    cov : ndarray
-        Each one's covariance in working coordinates.
+    cov, flat : ndarray
+        Each one's covariance and flat directions, in working coordinates.
     transform : ndarray
         The derivative of `log_params` in those coordinates.
     n_failed : int
@@ -37,14 +40,14 @@ class Replicates:
 
     log_params: Array
     cov: Array
+    flat: Array
     transform: Array
     n_failed: int
 
     @np.errstate(all="ignore")
     def standard_errors(self, gradient: Array) -> Array:
         """Return ``(replicates, quantities)`` errors from gradients in `log_params`."""
-        working = gradient @ self.transform
-        return np.sqrt(((working @ self.cov) * working).sum(axis=-1))
+        return delta_errors(gradient @ self.transform, self.cov, self.flat)
 
 
 def _run(
@@ -54,10 +57,10 @@ def _run(
     rng: np.random.Generator,
     n_jobs: int,
 ) -> list:
-    nrows = fit.likelihood.nrows
-    if nrep * nrows * len(fit.theta) > _MOST_WORK:
+    nrows, most = fit.cases.nrows, _MOST_WORK / max(fit.cases.cost / _USUAL_COST, 1)
+    if nrep * nrows * len(fit.theta) > most:
         raise ValueError(
-            f"{nrep:,} refits of {nrows:,} rows exceed the limit of {_MOST_WORK:.0e} rows x "
+            f"{nrep:,} refits of {nrows:,} rows exceed the limit of {most:.0e} rows x "
             "replicates x parameters. With this many rows, Wald limits and the chi-square test "
             "are accurate."
         )
@@ -66,7 +69,9 @@ def _run(
 
 def _collect(fit: Fit, pieces: list[Refits]) -> Replicates:
     refits = Refits(*map(np.concatenate, zip(*pieces, strict=True)))
-    good = refits.converged & np.isfinite(refits.cov).all(axis=(1, 2))
+    on_ridge = fit.cases.law.has_boundary or not fit.converged
+    solved = refits.stationary if on_ridge else refits.converged
+    good = solved & np.isfinite(refits.cov).all(axis=(1, 2))
     if good.sum() < 2:
         raise ValueError(
             "Almost no bootstrap refit converged: there are too few failures for this model."
@@ -75,6 +80,7 @@ def _collect(fit: Fit, pieces: list[Refits]) -> Replicates:
     return Replicates(
         coordinates.log_params(refits.theta[good]),
         refits.cov[good],
+        refits.flat[good],
         coordinates.transform,
         int((~good).sum()),
     )
@@ -83,7 +89,7 @@ def _collect(fit: Fit, pieces: list[Refits]) -> Replicates:
 def _simulated_refits(
     fit: Fit, plan: CensoringPlan, count: int, rng: np.random.Generator
 ) -> Refits:
-    return fit.refit(plan.simulate(fit.likelihood.regression, fit.theta, count, rng), cov=True)
+    return fit.refit(plan.simulate(fit.cases, fit.theta, count, rng), cov=True)
 
 
 def parametric(
@@ -97,13 +103,13 @@ def _resampled_refits(
     fit: Fit, groups: Array | None, strata: Array, count: int, rng: np.random.Generator
 ) -> Refits:
     """Refit with the weights that resampling units, or whole groups, within strata gives."""
-    sizes = fit.likelihood.counts if groups is None else np.ones(len(strata))
+    sizes = fit.cases.counts if groups is None else np.ones(len(strata))
     drawn = np.empty((count, len(sizes)))
     order = np.argsort(strata, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
         total = sizes[members].sum()
         drawn[:, members] = rng.multinomial(round(total), sizes[members] / total, size=count)
-    weights = drawn if groups is None else drawn[:, groups] * fit.likelihood.counts
+    weights = drawn if groups is None else drawn[:, groups] * fit.cases.counts
     return fit.refit(weights=weights, cov=True)
 
 
@@ -112,13 +118,14 @@ def by_cases(
 ) -> Replicates:
     """Refit resamples of the units, or of the clusters if the fit's covariance has any."""
     groups = fit.covariance.groups
-    strata = np.zeros(fit.likelihood.nrows, int) if strata is None else strata
+    strata = np.zeros(fit.cases.nrows, int) if strata is None else strata
+    strata = fit.cases.of_cases(strata, "The stratum")
     if groups is not None:
         by_group = np.zeros(groups.max() + 1, int)
         by_group[groups] = strata
         if (by_group[groups] != strata).any():
             raise ValueError("Clusters are resampled whole, so each must lie within one stratum.")
-        strata, sizes = by_group, np.bincount(groups, fit.likelihood.counts)
+        strata, sizes = by_group, np.bincount(groups, fit.cases.counts)
         fit = replace(fit, covariance=replace(fit.covariance, group_sizes=sizes))
     return _collect(
         fit, _run(partial(_resampled_refits, fit, groups, strata), fit, nrep, rng, n_jobs)
@@ -137,13 +144,19 @@ def studentized_limits(
         )
     pivots = np.where(errors > 0, (replicates - centre) / replicate_errors, 0.0)
     # Order statistic (replicates + 1) p makes the limits exact for an exact pivot.
-    quantiles = np.quantile(pivots, [1 - alpha / 2, alpha / 2], axis=0, method="weibull")
+    levels = [1 - alpha / 2, alpha / 2]
+    quantiles = np.quantile(pivots, levels, axis=0, method="weibull")
+    # A refit on a ridge has no error for what diverges there; a few of those can be spared.
+    lost = np.isnan(pivots) & np.isfinite(replicates)
+    for column in np.flatnonzero(lost.any(axis=0) & (lost.mean(axis=0) <= _TOLERATED_LOSS)):
+        kept = pivots[~lost[:, column], column]
+        quantiles[:, column] = np.quantile(kept, levels, method="weibull")
     return np.moveaxis(centre - quantiles * errors, 0, -1)
 
 
 def prediction_limits(
     quantity: Quantity,
-    regression: Regression,
+    law: Law,
     centre: Array,
     errors: Array,
     replicates: Replicates,
@@ -152,7 +165,7 @@ def prediction_limits(
     """Return ``(rows, 2)`` bootstrap-t limits of predictions, on their unbounded scale."""
     limits = np.empty((len(centre), 2))
     for rows in blocks(len(centre), len(replicates.log_params), 65_536):
-        own, part = quantity.take(rows), regression.take(rows)
+        own, part = quantity.take(rows), law.take(rows)
         values = prediction.evaluate(own, part, replicates.log_params)
         spread = replicates.standard_errors(prediction.gradient(own, part, replicates.log_params))
         limits[rows] = studentized_limits(centre[rows], errors[rows], values, spread, alpha)
@@ -162,7 +175,7 @@ def prediction_limits(
 def _simulated_ratios(
     full: Fit, null: Fit, plan: CensoringPlan, count: int, rng: np.random.Generator
 ) -> Array:
-    lifetimes = plan.simulate(null.likelihood.regression, null.theta, count, rng)
+    lifetimes = plan.simulate(null.cases, null.theta, count, rng)
     larger, smaller = full.refit(lifetimes), null.refit(lifetimes)
     # A likelihood that levels off still has a supremum, and so a ratio.
     ratios = 2 * (larger.value - smaller.value)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bslife.estimation.estimate import Estimate
-from bslife.estimation.regression import Regression
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array, Derivatives
 from bslife.inference.prediction import wald_limits
 
@@ -37,7 +37,7 @@ class Cohort:
 
     Attributes
     ----------
-    regression : Regression
+    law : Law
         The rows; its ``theta`` is the estimate's ``log_params``.
     counts, entry : ndarray
         Each row's number of units, and its log time of entry or -inf.
@@ -45,7 +45,7 @@ class Cohort:
         The log age from which survival is counted; not before the earliest entry.
     """
 
-    regression: Regression
+    law: Law
     estimate: Estimate
     counts: Array
     entry: Array
@@ -55,7 +55,7 @@ class Cohort:
     @np.errstate(all="ignore")
     def of(
         cls,
-        regression: Regression,
+        law: Law,
         estimate: Estimate,
         counts: Array,
         entry: Array | None = None,
@@ -64,22 +64,26 @@ class Cohort:
         """Return the cohort of some rows, or of representatives if they are many."""
         entry = np.full(len(counts), -np.inf) if entry is None else entry
         if len(counts) > MOST_ROWS:
-            rows, counts = _representatives(
-                regression.linear(estimate.log_params)[0], counts, entry
-            )
-            regression, entry = regression.take(rows), entry[rows]
-        return cls(regression, estimate, counts, entry, origin)
+            rows, counts = _representatives(law.linear(estimate.log_params)[0], counts, entry)
+            law, entry = law.take(rows), entry[rows]
+        return cls(law, estimate, counts, entry, origin)
+
+    @property
+    def known_until(self) -> float:
+        """The log time beyond which the fit cannot tell how the curves go on."""
+        return self.law.known_until(self.estimate.log_params, self.estimate.diverging)[0]
+
+    def _shown(self, log_times: Array) -> Array:
+        return np.unique(np.maximum(np.minimum(log_times, self.known_until), self.origin))
 
     def _rows(self, piece: Any, log_times: Array) -> Derivatives:
-        """Return a family's log density or log survival, with slopes in the predictors."""
-        eta, *log_shapes = self.regression.linear(self.estimate.log_params)
-        link = self.regression.link
-        rows = link.chain(piece(log_times - link.location(eta), log_shapes, 1), eta)
+        """Return the law's log density or log survival, with slopes in the predictors."""
+        rows = piece(self.estimate.log_params, log_times)
         return rows.map(lambda entry: np.where(np.isneginf(log_times), 0.0, entry))
 
     def _log_total(self, piece: Any, log_times: Array, entered_by: Array) -> tuple[Array, Array]:
         """Sum a piece over the rows that have entered; return the log and its gradient."""
-        entered = self._rows(self.regression.family.log_survival, self.entry)
+        entered = self._rows(self.law.log_survival, self.entry)
         rows = self._rows(piece, log_times[:, None]) - entered
         terms = np.where(
             self.entry <= entered_by[:, None], rows.value + np.log(self.counts), -np.inf
@@ -87,26 +91,26 @@ class Cohort:
         total = special.logsumexp(terms, axis=1)
         shares = np.exp(terms - total[:, None])
         slopes = [np.where(shares > 0, shares * slope, 0.0) for slope in rows.first]
-        return total, self.regression.gradient(slopes)
+        return total, self.law.gradient(slopes)
 
     def _log_survival(self, log_times: Array) -> tuple[Array, Array]:
         """Multiply the chances to survive from each time or entry to the next."""
         entries = np.unique(self.entry[(self.entry > self.origin) & (self.entry < log_times.max())])
         entries = entries[:: len(entries) // _MOST_ENTRY_TIMES + 1]
         knots = np.unique(np.concatenate([[self.origin], entries, log_times]))
-        piece = self.regression.family.log_survival
+        piece = self.law.log_survival
         start, end = (self._log_total(piece, at, knots[:-1]) for at in (knots[:-1], knots[1:]))
         steps = np.where(np.isneginf(end[0]), -np.inf, np.minimum(end[0] - start[0], 0.0))
-        slopes = np.vstack([np.zeros(self.regression.size), end[1] - start[1]])
+        slopes = np.vstack([np.zeros(self.law.size), end[1] - start[1]])
         wanted = np.searchsorted(knots, log_times)
         return np.cumsum(np.append(0.0, steps))[wanted], np.cumsum(slopes, axis=0)[wanted]
 
     @np.errstate(all="ignore")
     def survival(self, log_times: Array, alpha: float | None = None) -> Band:
         """Return the survival from the origin, with limits on the scale that predictions use."""
-        log_times = np.unique(np.maximum(log_times, self.origin))
+        log_times = self._shown(log_times)
         log_survival, gradient = self._log_survival(log_times)
-        survival, kernel = np.exp(log_survival), self.regression.family.kernel
+        survival, kernel = np.exp(log_survival), self.law.kernel
         if alpha is None:
             return Band(log_times, survival, None)
         z = kernel.from_log_survival(log_survival)
@@ -117,11 +121,10 @@ class Cohort:
     @np.errstate(all="ignore")
     def hazard(self, log_times: Array, log_response: bool, alpha: float | None = None) -> Band:
         """Return the hazard per unit of time, or of log time, with limits on its log scale."""
-        log_times = np.unique(np.maximum(log_times, self.origin))
-        family = self.regression.family
+        log_times = self._shown(log_times)
         failing, alive = (
             self._log_total(piece, log_times, log_times)
-            for piece in (family.log_density, family.log_survival)
+            for piece in (self.law.log_density, self.law.log_survival)
         )
         centre = failing[0] - alive[0] - (0.0 if log_response else log_times)
         if alpha is None:
@@ -132,12 +135,10 @@ class Cohort:
     @np.errstate(all="ignore")
     def quantiles(self, probabilities: Array) -> Array:
         """Return the log times by which these shares have failed, by interpolation."""
-        family = self.regression.family
-        location, log_shapes = self.regression.locate(self.estimate.log_params)
+        lives, kernel = self.law.at(self.estimate.log_params), self.law.kernel
         goals = np.log1p(-probabilities)
         ends = np.array([goals.max() / 2, goals.min() * 2])[:, None]
-        survived = family.log_survival(self.origin - location, log_shapes).value
-        own = location + family.from_log_survival(ends + survived, log_shapes)
+        own = lives.from_log_survival(ends + lives.log_survival(self.origin))
         span = own[np.isfinite(own)].min(), own[np.isfinite(own)].max()
         # The rows' own quantiles can span far more than the pooled ones, so look twice.
         for _ in range(2):
@@ -145,9 +146,9 @@ class Cohort:
             if np.isfinite(self.origin):  # early quantiles crowd against the origin
                 near = np.geomspace(max(span[0] - self.origin, 1e-12), span[1] - self.origin, 50)
                 grid = np.union1d(grid, self.origin + near)
-            z = family.kernel.from_log_survival(self._log_survival(grid)[0])
+            z = kernel.from_log_survival(self._log_survival(grid)[0])
             usable = np.isfinite(z)
-            found = np.interp(family.kernel.from_log_survival(goals), z[usable], grid[usable])
+            found = np.interp(kernel.from_log_survival(goals), z[usable], grid[usable])
             step = (span[1] - span[0]) / (_GRID - 1)
             span = max(found.min() - step, span[0]), found.max() + step
         return found

@@ -4,9 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from bslife.estimation.fit import Fit
+from bslife.estimation.law import Predictor
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.regression import Predictor
-from bslife.estimation.ridges.edges import rests_on_few
 from bslife.families.derivatives import Array
 from bslife.inference import nested
 
@@ -16,8 +15,9 @@ _SPIKE = np.log(1e4)  # a diverging fit with such a density has collapsed onto a
 
 def lack_of_fit(fit: Fit, levels: Array) -> tuple[float, int]:
     """Return the statistic and degrees of freedom for adding one location per level."""
-    location, *shapes = fit.likelihood.regression.predictors
-    df = _with_levels(location, levels).size - location.size
+    cases, (location, *shapes) = fit.cases, fit.cases.law.predictors
+    case_levels, held = cases.of_cases(levels, "The level"), cases.law.holds_intercept
+    df = _with_levels(location, levels, held).size - location.size
     if df <= 0:
         raise ValueError(
             f"The model already fits each of the {levels.max() + 1} level(s) freely, so nothing "
@@ -26,13 +26,13 @@ def lack_of_fit(fit: Fit, levels: Array) -> tuple[float, int]:
         )
     # A level of survivors is fitted perfectly by an infinite life, and one that is wholly
     # left-censored by a zero life. Leaving their rows out gives that supremum exactly.
-    latest, earliest = _common_span(fit.likelihood.lifetimes, levels)
-    rows = (np.isfinite(latest) & np.isfinite(earliest))[levels]
+    latest, earliest = _common_span(cases.recorded, levels)
+    kept = np.flatnonzero((np.isfinite(latest) & np.isfinite(earliest))[case_levels])
     supremum = 0.0
-    if rows.any():
-        predictors = [_with_levels(location.take(rows), levels[rows])]
+    if len(rows := cases.rows_of(kept)):
+        predictors = [_with_levels(location.take(rows), levels[rows], held)]
         predictors += [_independent(shape.take(rows)) for shape in shapes]
-        supremum = float(_maximize(fit.take(rows), predictors).solution.value)
+        supremum = float(_maximize(fit.take(kept), predictors).solution.value)
     return _statistic(supremum, fit), df
 
 
@@ -47,7 +47,7 @@ def common_shape(fit: Fit, levels: Array, predictor: int) -> tuple[float, int]:
 
     Each level has its own location under both hypotheses, and must show some spread.
     """
-    predictors = [_independent(own) for own in fit.likelihood.regression.predictors]
+    predictors = [_independent(own) for own in fit.cases.law.predictors]
     predictors[0], predictors[predictor] = _with_levels(predictors[0], levels), Predictor(None, 1)
     common = _maximize(fit, predictors)
     predictors[predictor] = _with_levels(Predictor(None, 1), levels)
@@ -77,28 +77,32 @@ def _independent(predictor: Predictor) -> Predictor:
     return Predictor(basis if basis.size else None, basis.shape[1], predictor.offset)
 
 
-def _with_levels(predictor: Predictor, levels: Array) -> Predictor:
-    """Return the predictor with a free constant for each level."""
+def _with_levels(predictor: Predictor, levels: Array, has_constant: bool = False) -> Predictor:
+    """Return the predictor with a free constant for each level, or for all but the first."""
     design = 1.0 * (levels[:, None] == np.unique(levels))
     if (own := predictor.design) is not None:
         within = own - design @ (design.T @ own / design.sum(axis=0)[:, None])
         design = np.hstack([design, _basis(within, np.linalg.norm(own, axis=0))])
-    return Predictor(design, design.shape[1], predictor.offset)
+    if not has_constant:
+        return Predictor(design, design.shape[1], predictor.offset)
+    if design.shape[1] == 1:
+        return Predictor(
+            None, 0, np.zeros(len(levels)) if predictor.offset is None else predictor.offset
+        )
+    return Predictor(design[:, 1:], design.shape[1] - 1, predictor.offset)
 
 
 @np.errstate(all="ignore")
 def _maximize(known: Fit, predictors: list[Predictor]) -> Fit:
     """Fit other predictors to a fit's rows; its point is one more start if they can reach it."""
-    fit = nested.fit_predictors(known.likelihood, predictors)
-    likelihood = fit.likelihood
+    fit = nested.fit_predictors(known.cases, predictors)
+    cases = fit.cases
     if (start := nested.embed(fit, known, known.theta)) is not None:
-        climbed = fit.estimator.solve(likelihood, fit.coordinates, start[None]).select(0)
+        climbed = fit.estimator.solve(cases, fit.coordinates, start[None]).select(0)
         if climbed.value > fit.solution.value + 1e-8:
-            fit = Fit(likelihood, fit.coordinates, fit.estimator, fit.covariance, climbed)
+            fit = Fit(cases, fit.coordinates, fit.estimator, fit.covariance, climbed)
     levelled_off = (
-        fit.estimate.diverging.any()
-        and _peak(fit) < _SPIKE
-        and not rests_on_few(likelihood, fit.theta)
+        fit.estimate.diverging.any() and _peak(fit) < _SPIKE and not cases.rests_on_few(fit.theta)
     )
     if not (fit.converged or levelled_off):
         raise ValueError(
@@ -110,8 +114,8 @@ def _maximize(known: Fit, predictors: list[Predictor]) -> Fit:
 
 def _peak(fit: Fit) -> float:
     """Return the highest log density at an exact failure time."""
-    rows = fit.likelihood.rows(fit.theta).value
-    return rows.max(where=fit.likelihood.lifetimes.exact, initial=-np.inf)
+    rows = fit.cases.by_row.terms(fit.theta).value
+    return rows.max(where=fit.cases.recorded.exact, initial=-np.inf)
 
 
 def _statistic(supremum: float, restricted: Fit) -> float:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bslife.estimation.estimate import Estimate
+from bslife.estimation.law import Law
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
 from bslife.inference.cohort import Band
@@ -12,11 +12,11 @@ from bslife.inference.quantities import Quantity
 
 
 def quantile_line(
-    stresses: Array, rows: Regression, estimate: Estimate, probability: float, alpha: float | None
+    stresses: Array, rows: Law, estimate: Estimate, probability: float, alpha: float | None
 ) -> Band:
     """Return a quantile of log life, with Wald limits, for one row at each stress."""
-    quantity = Quantity("quantile", rows.family, at=probability)
-    centre = prediction.evaluate(quantity, rows, estimate.log_params)
+    quantity = Quantity("quantile", rows.kernel, at=probability)
+    centre = prediction.estimated(quantity, rows, estimate)
     if alpha is None:
         return Band(stresses, centre, None)
     errors = prediction.standard_errors(quantity, rows, estimate)
@@ -24,13 +24,12 @@ def quantile_line(
 
 
 @np.errstate(all="ignore")
-def moved(lifetimes: Lifetimes, own: Regression, other: Regression, log_params: Array) -> Lifetimes:
+def moved(lifetimes: Lifetimes, own: Law, other: Law, log_params: Array) -> Lifetimes:
     """Return the times that have the same probability under `other` as under the rows' `own`."""
-    (location, log_shapes), (target, target_shapes) = (r.locate(log_params) for r in (own, other))
+    before, after = own.at(log_params), other.at(log_params)
 
     def move(log_times: Array) -> Array:
-        z = own.family.standardize(log_times - location, log_shapes)[0].value
-        matched = target + own.family.unstandardize(z, target_shapes)
+        matched = after.unstandardize(before.standardize(log_times))
         return np.where(np.isinf(log_times), log_times, matched)
 
     bound, entry = (

@@ -1,40 +1,39 @@
 """Nested models: the null model, embedding a restricted fit, and the score test."""
 
 import numpy as np
+from scipy import special
 
-from bslife.estimation.coordinates import working_regression
+from bslife.estimation.cases import Cases
+from bslife.estimation.coordinates import working_law
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.identification import identify
+from bslife.estimation.law import Predictor
 from bslife.estimation.lifetimes import Lifetimes
-from bslife.estimation.likelihood import Likelihood
-from bslife.estimation.regression import Predictor, Regression
-from bslife.estimation.starts import least_squares
 from bslife.families.derivatives import Array
 
 
-def fit_predictors(
-    like: Likelihood, predictors: list[Predictor], fixed: Array | None = None
-) -> Fit:
-    """Fit the same family to the same lifetimes by maximum likelihood, with other predictors."""
-    reported = Regression(like.regression.family, like.regression.link, predictors)
-    regression, coordinates = working_regression(
+def fit_predictors(like: Cases, predictors: list[Predictor], fixed: Array | None = None) -> Fit:
+    """Fit the same kind of law to the same cases by maximum likelihood, with other predictors."""
+    reported = like.law.with_predictors(predictors)
+    law, coordinates = working_law(
         reported, np.full(reported.size, np.nan) if fixed is None else fixed
     )
-    likelihood = Likelihood(regression, like.lifetimes, like.weights)
-    return Fit.solve(likelihood, coordinates, MaximumLikelihood(), Covariance())
+    cases = like.with_predictors(law.predictors)
+    return Fit.solve(cases, coordinates, MaximumLikelihood(), Covariance())
 
 
-def null_fit(reported: Likelihood, fixed: Array) -> Fit:
+def null_fit(reported: Cases, fixed: Array) -> Fit:
     """Fit an intercept and constant shapes, keeping the offset and any fixed shape."""
-    regression = reported.regression
-    location = Predictor(np.ones((reported.nrows, 1)), 1, regression.predictors[0].offset)
-    shapes = list(zip(regression.predictors[1:], regression.slices[1:], strict=True))
+    law, offset = reported.law, reported.law.predictors[0].offset
+    location = Predictor(np.ones((reported.nrows, 1)), 1, offset)
+    if law.holds_intercept:
+        location = Predictor(None, 0, np.zeros(reported.nrows) if offset is None else offset)
+    shapes = list(zip(law.predictors[1:], law.slices[1:], strict=True))
     held = [fixed[part.start] if shape.design is None else np.nan for shape, part in shapes]
-    return fit_predictors(
-        reported, [location, *[Predictor(None, 1)] * len(shapes)], np.array([np.nan, *held])
-    )
+    predictors = [location, *[Predictor(None, 1)] * len(shapes)]
+    return fit_predictors(reported, predictors, np.array([np.nan] * location.size + held))
 
 
 def same_times(first: Lifetimes, second: Lifetimes) -> bool:
@@ -50,32 +49,25 @@ def same_times(first: Lifetimes, second: Lifetimes) -> bool:
     )
 
 
-def same_lifetimes(first: Likelihood, second: Likelihood) -> bool:
+def same_lifetimes(first: Cases, second: Cases) -> bool:
     """Tell whether two likelihoods describe the same rows, censoring and counts."""
     return same_times(first.lifetimes, second.lifetimes) and np.allclose(
-        first.counts, second.counts, rtol=1e-12, atol=1e-12
+        first.by_row.counts, second.by_row.counts, rtol=1e-12, atol=1e-12
     )
 
 
 @np.errstate(all="ignore")
 def embed(full: Fit, restricted: Fit, theta: Array) -> Array | None:
     """Return the parameters of `full` that equal `restricted` at its `theta`, if there are any."""
-    outer, inner = full.likelihood.regression, restricted.likelihood.regression
-    location, log_shapes = inner.locate(theta)
-    matching = outer.family.shapes_matching(inner.family, log_shapes)
-    if matching is None:
+    one, other = full.cases, restricted.cases
+    if not np.array_equal(one.groups, other.groups):  # type: ignore[arg-type]
         return None
-    ones = np.ones(full.likelihood.nrows)
-    targets = [outer.link.eta(location * ones), *(log_shape * ones for log_shape in matching)]
-    embedded = np.concatenate(list(map(least_squares, outer.predictors, targets)))
-    own_location, own_shapes = outer.locate(embedded)
-    pairs = zip([own_location, *own_shapes], [location, *matching], strict=True)
-    return embedded if all(np.allclose(a, b, rtol=1e-8, atol=1e-8) for a, b in pairs) else None
+    return one.law.embed(other.law, theta, one.nrows)
 
 
 def restricted_point(full: Fit, restricted: Fit) -> Array:
     """Return the restricted estimate as parameters of `full`, or say why there is none."""
-    if not same_lifetimes(full.likelihood, restricted.likelihood):
+    if not same_lifetimes(full.cases, restricted.cases):
         raise ValueError(
             "The two fits use different rows or responses. A missing value in one model's "
             "covariates is a common cause: fit both to the same complete rows."
@@ -98,8 +90,21 @@ def restricted_point(full: Fit, restricted: Fit) -> Array:
 
 
 @np.errstate(all="ignore")
-def score_statistic(full: Fit, point: Array) -> float:
-    """Return Rao's statistic at `point`; NaN unless the observed information is positive."""
-    _, gradient, hessian = full.likelihood.evaluate(point[None])
-    found = identify(full.likelihood.regression, full.coordinates, point, -hessian[0])
-    return float(gradient[0] @ found.bread @ gradient[0]) if found.identified else np.nan
+def score_statistic(full: Fit, point: Array, restricted: Fit) -> float:
+    """Return Rao's statistic at the `restricted` fit's `point`.
+
+    It is NaN unless the observed information is positive, apart from that fit's own boundary.
+    """
+    _, gradient, hessian = full.cases.evaluate(point[None])
+    found = identify(full.cases.law, full.coordinates, point, -hessian[0])
+    allowed = restricted.identification.flat.any(axis=0).sum() * restricted.is_regular
+    usable = found.flat.any(axis=0).sum() <= allowed
+    return float(gradient[0] @ found.bread @ gradient[0]) if usable else np.nan
+
+
+def ratio_pvalue(statistic: float, df: int, full: Fit, point: Array, restricted: Fit) -> float:
+    """Refer a likelihood ratio to chi-square, or to Chernoff's mixture on a boundary."""
+    pvalue = float(special.chdtrc(df, statistic))
+    if full.cases.law.vanished(point).sum() <= restricted.vanished.sum():
+        return pvalue
+    return (pvalue + float(special.chdtrc(df - 1, statistic) if df > 1 else statistic < 1e-6)) / 2

@@ -7,10 +7,8 @@ import numpy as np
 from scipy import special
 
 from bslife.estimation import newton
-from bslife.estimation.estimators import maximize_near
 from bslife.estimation.fit import Fit
-from bslife.estimation.regression import Regression
-from bslife.estimation.ridges.limits import is_held_back
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
 from bslife.inference.quantities import Quantity
@@ -56,12 +54,10 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
         # Aim beyond the goal by as much as the likelihood is expected to pull back.
         aim = centre[active] + side[active] * (goal[active] + critical * slope[active] / stiffness)
         objective = _penalized(fit, target, owner[active], aim, stiffness)
-        solution = maximize_near(
-            fit.likelihood, fit.coordinates, objective, theta[active], fit.theta
-        )
+        solution = fit.cases.climb(fit.coordinates, theta[active], newton.MAXITER, objective)
         reached = target(solution.theta, owner[active])[0]
         distance = side[active] * (reached - centre[active])
-        loss = fit.solution.value - fit.likelihood.value(solution.theta)
+        loss = fit.solution.value - fit.cases.value(solution.theta)
         root = np.sqrt(2 * np.maximum(loss, 0.0))
         pull = stiffness * side[active] * (aim - reached)  # the profile's slope there
 
@@ -81,7 +77,7 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
         step = (critical - root) / slope[active]
         found = solution.stationary & (np.abs(critical - root) < 1e-4)
         # The target would go on along a ridge, beyond where that is followed.
-        level |= (within | found) & is_held_back(fit.likelihood.regression, objective, solution)
+        level |= (within | found) & fit.cases.is_held_back(objective, solution)
         result[active[found]] = (reached + side[active] * step)[found]
         result[active[level]] = side[active[level]] * np.inf
         proposal = np.minimum(distance + step, 3 * np.maximum(distance, unit[active]))
@@ -99,7 +95,7 @@ def _penalized(
 ) -> newton.Objective:
     def objective(theta: Array, members: Any) -> tuple[Array, Array, Array]:
         members = slice(None) if members is None else members
-        value, gradient, hessian = fit.likelihood.evaluate(theta)
+        value, gradient, hessian = fit.cases.evaluate(theta)
         reached, slope, curvature = target(theta, owner[members])
         spring, gap = stiffness[members], reached - aim[members]
         bend = slope[:, :, None] * slope[:, None, :] + gap[:, None, None] * curvature
@@ -123,15 +119,13 @@ def parameter_limits(fit: Fit, alpha: float) -> Array:
     return limits(fit, target, len(base), alpha)
 
 
-def prediction_limits(
-    fit: Fit, quantity: Quantity, regression: Regression, nrows: int, alpha: float
-) -> Array:
+def prediction_limits(fit: Fit, quantity: Quantity, law: Law, nrows: int, alpha: float) -> Array:
     """Return the limits of predictions, on their unbounded scale."""
     transform = fit.coordinates.transform
 
     def target(theta: Array, members: Array) -> tuple[Array, Array, Array]:
         # Member i is row i at its own parameters, so lay the members out as rows.
-        own, rows = quantity.take(members), regression.take(members)
+        own, rows = quantity.take(members), law.take(members)
         log_params = fit.coordinates.log_params(theta)
         basis = [
             rows.spread_out(list(np.outer(unit, np.ones(len(members)))))
@@ -144,7 +138,7 @@ def prediction_limits(
         ]
         slopes = np.array(prediction.predictor_slopes(own, rows, linear))
         bends = np.empty((len(linear), *slopes.shape))
-        for index, step in enumerate(prediction.predictor_steps(rows, linear, _DIFFERENCE)):
+        for index, step in enumerate(rows.steps(linear, _DIFFERENCE)):
             moved = [*linear[:index], linear[index] + step, *linear[index + 1 :]]
             bends[index] = (np.array(prediction.predictor_slopes(own, rows, moved)) - slopes) / step
         working = np.array(basis) @ transform
@@ -159,8 +153,8 @@ def prediction_limits(
 
     found = limits(fit, target, nrows, alpha)
     is_life = quantity.which in ("median", "mean", "quantile") and quantity.given is None
-    if is_life and not regression.link.is_log and np.isnan(found[:, 0]).any():
+    if is_life and not law.link.is_log and np.isnan(found[:, 0]).any():
         # Where the linear predictor's own interval reaches zero, so does the life's.
-        eta = prediction_limits(fit, Quantity("linear", quantity.family), regression, nrows, alpha)
+        eta = prediction_limits(fit, Quantity("linear", quantity.kernel), law, nrows, alpha)
         found[np.isnan(found[:, 0]) & (eta[:, 0] <= 0) & np.isfinite(found[:, 1]), 0] = -np.inf
     return found

@@ -26,7 +26,13 @@ class NotAvailableError(NotImplementedError, AttributeError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's own line."""
-    level, frame = 1, sys._getframe()
+    level, frame = 1, sys._getframe()  # noqa: SLF001  (documented by Python)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_INTERNAL):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, unless there is nothing to say."""
+    if message:
+        warn(message, category)

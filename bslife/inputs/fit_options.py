@@ -1,30 +1,54 @@
-"""Read the arguments of ``fit`` that choose an estimator and a covariance."""
+"""Read the arguments of ``fit`` that choose a solver, an estimator and a covariance."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from bslife.estimation import newton, optimizers
+from bslife.estimation.cases import Cases
 from bslife.estimation.covariance import KINDS, Covariance
 from bslife.estimation.estimators import Estimator, MaximumLikelihood
-from bslife.estimation.robust.estimator import SCORES, RobustEstimator
+from bslife.estimation.robust.estimator import SCORES
+from bslife.families.derivatives import Array
+from bslife.inputs import stored
 from bslife.inputs.columns import Rows, as_floats
-from bslife.inputs.dataset import Sample
-from bslife.inputs.messages import check_choice, check_positive, refuse_rows, refuse_unknown
+from bslife.inputs.dataset import Dataset
+from bslife.inputs.messages import (
+    check_choice,
+    check_count,
+    check_positive,
+    refuse_rows,
+    refuse_unknown,
+)
+from bslife.inputs.specifications.base import Specification
+
+# statsmodels' own code passes these; Newton's method has no use for them.
+_IGNORED_BY_NEWTON = ("disp", "full_output", "skip_hessian")
+_FIT_KEYWORDS = (
+    "start_params",
+    "method",
+    "maxiter",
+    "cov_type",
+    "cov_kwds",
+    "estimator",
+    "estimator_kwds",
+)
+_OPTIMIZER_KEYWORDS = (
+    *("gtol", "xtol", "ftol", "pgtol", "avextol", "factr", "tol", "maxfun", "m", "norm", "epsilon"),
+    *("min_method", "niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed"),
+)
+_MOST_WORK = 2_000_000_000
 
 
-def read_estimator(name: Any, keywords: Mapping[str, Any] | None, sample: Sample) -> Estimator:
+def read_estimator(name: Any, keywords: Mapping[str, Any] | None, spec: Specification) -> Estimator:
     """Return the estimator that `name` and its keywords ask for."""
     check_choice("estimator", name, ("ml", "robust", *SCORES))
     keywords = keywords or {}
     refuse_unknown(keywords, () if name == "ml" else ("c", "x_weights"), f"estimator={name!r}")
     if name == "ml":
         return MaximumLikelihood()
-    if name == "sinha" and not (sample.lifetimes.bound is None and sample.lifetimes.entry is None):
-        raise ValueError(
-            "The sinha estimator is defined only for right censoring without delayed entry. "
-            "Use estimator='huber' or 'robust'."
-        )
+    sample = spec.sample
     c = None if keywords.get("c") is None else check_positive("c", keywords["c"])
     x_weights = keywords.get("x_weights", "auto")
     if x_weights is not None and not (isinstance(x_weights, str) and x_weights == "auto"):
@@ -38,10 +62,52 @@ def read_estimator(name: Any, keywords: Mapping[str, Any] | None, sample: Sample
             "x_weights is negative, infinite or missing",
             "Use weights from 0 to 1.",
         )
-    counts = sample.per_row.get("freq_weights")
-    return RobustEstimator.build(
-        "biweight" if name == "robust" else name, sample.design.matrix, counts, c, x_weights
-    )
+    return spec.robust_estimator("biweight" if name == "robust" else name, c, x_weights)
+
+
+def read_method(
+    method: Any, maxiter: Any, estimator: Any, options: Mapping[str, Any]
+) -> tuple[int, dict[str, Any]]:
+    """Return the most iterations, and the options to pass on to a general optimiser."""
+    check_choice("method", method, ("newton", *optimizers.METHODS))
+    passed_on = () if method == "newton" else _OPTIMIZER_KEYWORDS
+    refuse_unknown(options, (*_FIT_KEYWORDS, *_IGNORED_BY_NEWTON, *passed_on), "fit()")
+    if maxiter is None:
+        maxiter = newton.MAXITER if method == "newton" else optimizers.MAXITER
+    check_count("maxiter", maxiter, least=0)
+    if method != "newton" and estimator != "ml":
+        raise ValueError(
+            f"A robust fit solves equations, which method={method!r} cannot. Use method='newton'."
+        )
+    return maxiter, {name: options[name] for name in options if name in ("disp", *passed_on)}
+
+
+def refuse_too_few_rows(spec: Specification) -> None:
+    """Raise an error if there are more parameters to estimate than units."""
+    if spec.nobs < spec.parameters.k_free:
+        raise ValueError(
+            f"There are fewer rows ({spec.nobs:g}) than parameters ({spec.parameters.k_free}). "
+            "Use a smaller model, or hold parameters with fixed=."
+        )
+
+
+def refuse_too_much_work(cases: Cases) -> None:
+    """Raise an error if a fit would not finish."""
+    if cases.ncases * cases.cost > _MOST_WORK:
+        raise ValueError(
+            f"{cases.ncases:,} cases exceed this model's limit of work, which is "
+            f"{_MOST_WORK // cases.cost:,} of them. Merge identical rows with freq_weights=, or "
+            "use a simpler model."
+        )
+
+
+def without_unlabelled(spec: Specification, unlabelled: Array, missing: str) -> Dataset:
+    """Return the data without the rows whose cluster label is missing, if those may go."""
+    rows = spec.sample.rows
+    if missing != "drop":
+        remedy = "Build the model with missing='drop' to leave such rows out."
+        refuse_rows(unlabelled, rows.labels, "groups is missing", remedy)
+    return stored.without_incomplete(spec.data, unlabelled, rows, spec.log_response)
 
 
 def read_covariance(

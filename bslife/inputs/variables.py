@@ -1,18 +1,18 @@
 """A fit's covariates as the user knows them: to group its rows by, and to vary in figures."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bslife.estimation.regression import Regression
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.inputs import syntax
+from bslife.inputs.columns import Rows
+from bslife.inputs.layout import Covariates
 from bslife.inputs.messages import refuse_rows
-
-if TYPE_CHECKING:
-    from bslife.models.lifetime import LifetimeModel
+from bslife.inputs.specifications.base import Specification
 
 _MOST_AUTOMATIC_GROUPS = 7
 _FEWEST_UNITS_PER_GROUP = 3
@@ -59,9 +59,9 @@ class Groups(NamedTuple):
 class Variables:
     """The columns that a model's formulas read, or else the columns of its designs."""
 
-    def __init__(self, model: "LifetimeModel") -> None:
-        self._model, self._sample = model, model._sample
-        formulas = model._layout.formulas
+    def __init__(self, spec: Specification) -> None:
+        self._spec, self._sample = spec, spec.sample
+        formulas = spec.layout.formulas
         # A formula that computes from whole columns cannot be evaluated at other values.
         self._formulas = formulas if formulas and formulas.is_rowwise else None
         self._laws = formulas.location.laws if formulas else []
@@ -70,7 +70,7 @@ class Variables:
     @cached_property
     def _design_names(self) -> list[list[str]]:
         """Name the designs' columns; one that is in both designs is a single variable."""
-        layout, sample = self._model._layout, self._sample
+        layout, sample = self._spec.layout, self._sample
         names = [layout.exog_names]
         if (dispersion := sample.exog_dispersion) is not None:
             located = list(zip(layout.exog_names, sample.design.matrix.T, strict=True))
@@ -101,7 +101,7 @@ class Variables:
 
     @property
     def _offset_name(self) -> str:
-        named = self._model._layout.offset
+        named = self._spec.layout.offset
         if self._formulas and isinstance(named, str):
             return named
         return "offset " if "offset" in self.covariates else "offset"
@@ -115,18 +115,16 @@ class Variables:
             return self.covariates
         return self.covariates.assign(**{self._offset_name: offset})
 
-    def regression(self, table: pd.DataFrame) -> Regression:
-        """Return the regression of rows that have the columns of :attr:`table`."""
-        model = self._model
+    def law(self, table: pd.DataFrame) -> Law:
+        """Return the law of rows that have the columns of :attr:`table`."""
         offset = table[self._offset_name].to_numpy(float) if self._offset_name in table else None
         if self._formulas:
-            exog, offset, dispersion, _ = model._covariates(table, offset)
-            return Regression.from_designs(model.family, model._link, exog, offset, dispersion)
+            return self._spec.law(self._spec.covariates(table, offset))
         constants = {n: x[0] for n, x in self._design_columns.items() if n not in table}
         exog, *rest = (
             table.assign(**constants)[names].to_numpy(float) for names in self._design_names
         )
-        return Regression.from_designs(model.family, model._link, exog, offset, *rest)
+        return self._spec.law(Covariates(exog, offset, next(iter(rest), None), Rows(len(table))))
 
     @property
     def stresses(self) -> list[str]:
@@ -146,13 +144,13 @@ class Variables:
         for law, _, argument in self._laws:
             if argument in spellings and self._formulas:
                 return "log" if law == "inverse_power" else "celsius"
-        terms = {term.replace('"', "'") for term in self._model._layout.exog_names}
+        terms = {term.replace('"', "'") for term in self._spec.layout.exog_names}
         logs = {f"np.{log}({x})" for log in ("log", "log2", "log10") for x in spellings}
         return "log" if terms & logs else "linear"
 
     def typical(self, name: str) -> Any:
         """Return a covariate's median among the units, or its most common level."""
-        counts = pd.Series(self._model._reported.counts)
+        counts = pd.Series(self._spec.reported.by_row.counts)
         units = counts.groupby(self.table[name], observed=True).sum()
         return (
             units.idxmax() if self.is_factor(name) else (units.cumsum() >= units.sum() / 2).idxmax()
@@ -190,7 +188,7 @@ class Variables:
         """Return the groups of a figure: by default the finest few that the covariates give."""
         if by is not None:
             return self.grouped(by)
-        most = min(_MOST_AUTOMATIC_GROUPS, self._model.nobs / _FEWEST_UNITS_PER_GROUP)
+        most = min(_MOST_AUTOMATIC_GROUPS, self._spec.nobs / _FEWEST_UNITS_PER_GROUP)
         names = list(self.covariates)
         singles = dict.fromkeys([*self.stresses, *filter(self.is_factor, names), *names])
         for choice in (names, self.stresses, *([name] for name in singles)):

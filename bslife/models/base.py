@@ -11,13 +11,14 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from bslife.families.derivatives import Array
 from bslife.inputs import stored
-from bslife.inputs.columns import as_floats
-from bslife.inputs.dataset import Dataset, Sample
+from bslife.inputs.dataset import Dataset
 from bslife.inputs.from_arrays import read_arrays
 from bslife.inputs.from_formula import read_formula
-from bslife.inputs.layout import Covariates
-from bslife.inputs.messages import listed, refuse_unknown, suggestion
+from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.saving import Savable
+from bslife.inputs.specifications.base import Specification
+
+ROW_KEYWORDS = ("status", "upper", "entry", "freq_weights", "offset")
 
 
 def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
@@ -25,7 +26,7 @@ def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
     if eval_env is None or isinstance(eval_env, int):
         if eval_env is not None and eval_env < 0:
             return {}
-        frame = sys._getframe(depth + 1 + (eval_env or 0))
+        frame = sys._getframe(depth + 1 + (eval_env or 0))  # noqa: SLF001  (documented by Python)
         return ChainMap(dict(frame.f_locals), frame.f_globals)
     return getattr(eval_env, "namespace", eval_env)
 
@@ -33,20 +34,19 @@ def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
 class CensoredModel(Savable, GenericLikelihoodModel):
     """A model of censored times, built from a formula or from arrays.
 
-    A subclass lists its keywords, and its ``_configure`` receives those that are not per
-    row and calls :meth:`_name_parameters`.
+    A subclass lists its keywords, and its ``_specify`` turns those that are not per row into a
+    specification.
+
+    Attributes
+    ----------
+    specification : Specification
+        The validated rows and the parameters, from which every fit and report is made.
     """
 
     #: Keywords with one value per row.
-    _row_keywords: ClassVar[tuple[str, ...]] = (
-        "status",
-        "upper",
-        "entry",
-        "freq_weights",
-        "offset",
-    )
+    _row_keywords: ClassVar[tuple[str, ...]] = ROW_KEYWORDS
     #: The other keywords, with their defaults.
-    _option_defaults: ClassVar[dict[str, Any]] = {}
+    _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None}
     #: Whether the response is a log time already.
     _log_response: ClassVar[bool] = False
 
@@ -58,11 +58,13 @@ class CensoredModel(Savable, GenericLikelihoodModel):
         else:
             per_row, dispersion, options = self._sort_keywords(keywords, "exog_dispersion")
             data = read_arrays(endog, exog, dispersion, per_row, missing, self._log_response)
-        self._dataset, self._layout = data, data.layout
-        self._options = self._option_defaults | options
-        self._missing = missing
+        self._options, self._missing = self._option_defaults | options, missing
+        shared = {"data": data, "model_name": type(self).__name__, "fixed": self._options["fixed"]}
+        own = {name: value for name, value in self._options.items() if name != "fixed"}
+        self.specification = self._specify(shared, **own)
         self._attach_data()
-        self._configure(**self._options)
+        self._attach_parameters()
+        self._options["fixed"] = shared["fixed"] and dict(shared["fixed"])
 
     @classmethod
     def from_formula(
@@ -144,17 +146,22 @@ class CensoredModel(Savable, GenericLikelihoodModel):
 
     def _attach_data(self) -> None:
         """Give statsmodels the data without letting it scan, copy or align them again."""
-        layout, sample = self._dataset
+        spec, (layout, sample) = self.specification, self.specification.data
         endog = np.empty(0) if sample is None else sample.endog
         exog = np.empty((0, len(layout.exog_names))) if sample is None else sample.design.matrix
+        if len(spec.columns) < exog.shape[1]:
+            exog = exog[:, spec.columns]
         if layout.labelled:
             index = None if sample is None else sample.rows.labels
             endog = pd.Series(endog, index, name=layout.endog_name, copy=False)
-            exog = pd.DataFrame(exog, index, layout.exog_names, copy=False)
-        super().__init__(endog, exog, hasconst=False)
+            exog = pd.DataFrame(exog, index, spec.parameters.coefficients, copy=False)
+        # statsmodels cannot scan a design without columns.
+        super().__init__(endog, exog if spec.columns else None, hasconst=False)
+        if not spec.columns:
+            self.exog = self.data.exog = np.asarray(exog)
         self.data.ynames = layout.endog_name
-        self.data.const_idx = layout.constant
-        self.k_constant = self.data.k_constant = int(layout.constant is not None)
+        self.data.const_idx = spec.intercept
+        self.k_constant = self.data.k_constant = int(spec.intercept is not None)
         self.nobs = layout.counts["units"]
         if layout.formulas is not None:
             self.formula = self.data.formula = layout.formulas.location.formula
@@ -163,114 +170,37 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     def initialize(self) -> None:
         """Do nothing: the data were checked when the model was built."""
 
-    def _configure(self, **options: Any) -> None:
+    def _specify(self, shared: dict[str, Any], **options: Any) -> Specification:
+        """Return the specification; `shared` holds the fields that every kind has."""
         raise NotImplementedError
 
-    def _name_parameters(
-        self, extra_names: list[str], is_positive: Array, fixed: Mapping[str, float] | None = None
-    ) -> None:
-        """Name the parameters after the coefficients, and hold those in `fixed`."""
-        coefficients = self._layout.exog_names
-        for name in set(coefficients) & set(extra_names):
-            raise ValueError(
-                f"The covariate {name!r} has the name of one of the model's parameters. Write "
-                f'Q("{name}") in the formula, or rename the column.'
-            )
-        names = [*coefficients, *extra_names]
-        self.data.xnames = names
-        self._is_positive = is_positive
-        self._fixed = _read_fixed({} if fixed is None else fixed, names, is_positive)
-        self.fixed_paramsmask = np.isnan(self._fixed)
-        self.fixed_params = np.where(self.fixed_paramsmask, 0.0, self._fixed)
-        self.nparams, self.k_extra = len(names), len(extra_names)
-        self.k_free = int(self.fixed_paramsmask.sum())
-        slopes = [j for j in range(len(coefficients)) if j != self._layout.constant]
-        self.df_model = float(self.fixed_paramsmask[slopes].sum())
+    def _attach_parameters(self) -> None:
+        spec, parameters = self.specification, self.specification.parameters
+        self.data.xnames = list(parameters.names)
+        self.fixed_paramsmask = parameters.is_free.copy()
+        self.fixed_params = np.where(parameters.is_free, 0.0, parameters.held)
+        self.nparams, self.k_free = len(parameters.names), parameters.k_free
+        self.k_extra = self.nparams - len(parameters.coefficients)
+        slopes = [j for j in range(len(parameters.coefficients)) if j != spec.intercept]
+        self.df_model = float(parameters.is_free[slopes].sum())
         self.df_resid = float(self.nobs - self.k_free)
-
-    @property
-    def _sample(self) -> Sample:
-        if self._dataset.sample is None:
-            raise ValueError(
-                "This needs the fitted rows, which remove_data() has removed. Fit the model again."
-            )
-        return self._dataset.sample
 
     @property
     def rows_used(self) -> Array:
         """The positions, in the data as given, of the rows that the model uses."""
-        rows = self._sample.rows
+        rows = self.specification.sample.rows
         return np.arange(rows.total) if rows.positions is None else rows.positions.copy()
 
-    @property
-    def _row_labels(self) -> pd.Index:
-        """The labels of the rows used; their positions in the input if that had none."""
-        return self._sample.rows.pandas_index
+    def with_data(self, data: Dataset) -> Self:
+        """Return the same model of other validated data.
 
-    def _by_row(self, values: Array, name: str | None = None) -> Any:
-        """Label one value, or one value per parameter, for each row."""
-        if not self._layout.labelled:
-            return values
-        if values.ndim == 1:
-            return pd.Series(values, self._row_labels, name=name)
-        return pd.DataFrame(values, self._row_labels, self.exog_names)
-
-    def _by_parameter(self, values: Array, columns: Any = None) -> Any:
-        """Label a copy of values whose first axis is the parameters."""
-        if not self._layout.labelled:
-            return np.array(values)
-        if values.ndim == 1:
-            return pd.Series(values, self.exog_names, copy=True)
-        return pd.DataFrame(values, self.exog_names, columns, copy=True)
-
-    def _read_params(self, params: Any, name: str = "params") -> Array:
-        """Return one number per parameter; a Series or a dict is matched by name."""
-        names = self.exog_names
-        if isinstance(params, Mapping) or (
-            isinstance(params, pd.Series) and params.index.isin(names).any()
-        ):
-            if set(params.keys()) != set(names):
-                raise ValueError(f"{name} must have exactly the labels {listed(names)}.")
-            params = [params[label] for label in names]
-        values = as_floats(np.asarray(params), name)
-        if values.shape != (len(names),):
-            raise ValueError(
-                f"{name} needs {len(names)} values, for {listed(names)}; it has shape "
-                f"{values.shape}."
-            )
-        return values
-
-    def _read_valid_params(self, params: Any, name: str = "params") -> Array:
-        """Return :meth:`_read_params`'s values, which must lie in the parameter space."""
-        values = self._read_params(params, name)
-        if (invalid := ~np.isfinite(values) | (self._is_positive & (values <= 0))).any():
-            bad = listed(np.array(self.exog_names)[invalid])
-            raise ValueError(
-                f"{name} must be finite, and positive for positive parameters; check {bad}."
-            )
-        return values
-
-    def _covariates(
-        self, exog: Any, offset: Any = None, exog_dispersion: Any = None, transform: bool = True
-    ) -> Covariates:
-        """Return the designs of new rows, or of the fitted ones when `exog` is None."""
-        if exog is not None:
-            return self._layout.read(exog, offset, exog_dispersion, transform)
-        if offset is not None or exog_dispersion is not None:
-            raise ValueError("offset and exog_dispersion describe new rows, so they need exog too.")
-        sample = self._sample
-        return Covariates(sample.design.matrix, sample.offset, sample.exog_dispersion, sample.rows)
-
-    def _like(self, data: Dataset, **options: Any) -> Self:
-        """Return the same kind of model for other data, or with other options."""
-        return type(self)(data, missing=self._missing, **self._options | options)
-
-    def _without_data(self) -> Self:
-        return self._like(stored.without_rows(self._layout))
+        :meta private:
+        """
+        return type(self)(data, missing=self._missing, **self._options)
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "data": stored.to_state(self._dataset),
+            "data": stored.to_state(self.specification.data),
             "options": self._options,
             "missing": self._missing,
         }
@@ -278,32 +208,3 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         data = stored.from_state(state["data"], self._log_response)
         type(self).__init__(self, data, missing=state["missing"], **state["options"])
-
-    def information(self, params: Any) -> Array:
-        """Return the observed information, which is minus :meth:`hessian`."""
-        return -self.hessian(params)
-
-    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
-        """Refuse: with several predictors per row the Hessian has no single factor."""
-        raise NotImplementedError(
-            "This model's Hessian has no single factor per row; use hessian()."
-        )
-
-
-def _read_fixed(fixed: Any, names: list[str], is_positive: Array) -> Array:
-    """Return each parameter's held value, or NaN where it is free."""
-    if not isinstance(fixed, Mapping):
-        raise ValueError(f"fixed must map parameter names to values, such as {{{names[-1]!r}: 1}}.")
-    values = np.full(len(names), np.nan)
-    for name, value in fixed.items():
-        if name not in names:
-            raise ValueError(
-                f"fixed names {name!r}, which is not a parameter. {suggestion(name, names)}"
-            )
-        index = names.index(name)
-        least = 0.0 if is_positive[index] else -np.inf
-        if not isinstance(value, int | float | np.number) or not least < value < np.inf:
-            kind = "positive" if is_positive[index] else "finite"
-            raise ValueError(f"fixed[{name!r}] must be a {kind} number, not {value!r}.")
-        values[index] = value
-    return values

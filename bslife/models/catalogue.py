@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from bslife.families.birnbaum_saunders import (
     BirnbaumSaunders,
     BirnbaumSaundersMean,
@@ -12,8 +10,8 @@ from bslife.families.birnbaum_saunders import (
 from bslife.families.leil2 import LEIL2
 from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, Weibull
 from bslife.families.mole import MOLE
-from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_positive
+from bslife.inputs.specifications.base import Specification
 from bslife.models.lifetime import LifetimeModel
 
 
@@ -49,21 +47,6 @@ class LogBSModel(LifetimeModel):
     family = BirnbaumSaunders()
     _log_response = True
 
-    def _configure(self, fixed: Any) -> None:  # type: ignore[override]
-        super()._configure(fixed)
-        # As log times, these would be lives that span more than six orders of magnitude.
-        if (
-            self.endog.size
-            and self.endog.min() >= 0
-            and max(np.ptp(self.endog), self.endog.max() / 5) > 15
-        ):
-            warn(
-                f"{self.endog_names!r} runs from {self.endog.min():g} to {self.endog.max():g}, "
-                "which looks like raw times, but logbs models log times. Write np.log() around "
-                "the response, or use bs.",
-                UserWarning,
-            )
-
 
 class BSMeanModel(LifetimeModel):
     """Birnbaum-Saunders regression for the mean, with precision ``delta = 2/alpha^2``.
@@ -95,11 +78,11 @@ class BSStudentModel(LifetimeModel):
     family = BirnbaumSaundersStudent(4.0)
     _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "df": 4}
 
-    def _configure(self, fixed: Any, df: Any) -> None:  # type: ignore[override]
+    def _specify(self, shared: dict[str, Any], df: Any) -> Specification:  # type: ignore[override]
         self.df = check_positive("df", df)
         self.family = BirnbaumSaundersStudent(self.df)
         self.family.name += f" ({self.df:g} df)"
-        super()._configure(fixed)
+        return super()._specify(shared)
 
 
 class WeibullModel(LifetimeModel):

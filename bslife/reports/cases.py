@@ -1,21 +1,18 @@
-"""The fitted rows as the user knows them: by label, and as points in a figure."""
+"""The fitted cases as the user knows them: by label, and as points in a figure."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bslife.diagnostics.residuals import left_censored
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel
 from bslife.inputs.messages import listed, suggestion
-
-if TYPE_CHECKING:
-    from bslife.models.base import CensoredModel
-    from bslife.models.lifetime import LifetimeModel
+from bslife.inputs.parameters import Parameters
+from bslife.inputs.specifications.base import Specification
 
 
 def read_case_sets(cases: Any, labels: pd.Index) -> dict[Any, Array]:
@@ -53,9 +50,9 @@ def _positions(label: Any, labels: pd.Index) -> Array:
     return np.atleast_1d(np.arange(len(labels))[found])
 
 
-def read_parameters(model: LifetimeModel, names: Any, diverging: Array) -> Array:
+def read_parameters(parameters: Parameters, names: Any, diverging: Array) -> Array:
     """Return a mask of the estimated parameters among `names`, which may also be positions."""
-    known = model.exog_names
+    known = parameters.names
     chosen = np.zeros(len(known), bool)
     for name in [names] if isinstance(names, str | int) else names:
         if type(name) is int or isinstance(name, np.integer):
@@ -68,23 +65,30 @@ def read_parameters(model: LifetimeModel, names: Any, diverging: Array) -> Array
             f"There is no finite estimate of {listed(np.array(known)[chosen & diverging])}, so "
             "influence on it has no meaning. Choose other parameters."
         )
-    chosen &= model.fixed_paramsmask
+    chosen &= parameters.is_free
     if not chosen.any():
         raise ValueError("Name at least one parameter that is estimated and not fixed.")
     return chosen
 
 
 def case_panel(
-    model: CensoredModel,
+    spec: Specification,
     y: Array,
     named: Array,
     x: Array | None = None,
     rows: Any = slice(None),
+    *,
+    by_row: bool = False,
     **options: Any,
 ) -> Panel:
-    """Return a panel of the given `rows`; without `x` it is an index plot."""
-    lifetimes, labels = model._sample.lifetimes, model._row_labels[rows]
-    kinds = np.select([lifetimes.exact, ~lifetimes.failed, left_censored(lifetimes)], [0, 1, 2], 3)
+    """Return a panel of some `rows` of the cases, or `by_row`; without `x` it is an index plot."""
+    lifetimes, labels = (
+        spec.sample.lifetimes,
+        (spec.row_labels if by_row else spec.case_labels)[rows],
+    )
+    kinds = np.select([lifetimes.exact, ~lifetimes.failed, lifetimes.left_censored], [0, 1, 2], 3)
+    if not by_row and spec.reported.groups is not None:
+        kinds = np.where(spec.reported.failures > 0, 0, 1)
     if x is None:
         numbered = labels.dtype.kind in "iu" and labels.is_monotonic_increasing and labels.is_unique
         x = labels.to_numpy(dtype=float) if numbered else np.arange(len(y), dtype=float)

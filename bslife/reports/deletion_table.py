@@ -1,5 +1,7 @@
 """Tables that set another fit's estimates beside this one's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -44,14 +46,16 @@ def changes_frame(fit: Fit, other: Fit | None, names: list[str], alpha: float) -
 
 def refit_with(fit: Fit, counts: Array) -> Fit | None:
     """Refit with fewer units of some rows; None if too little is left to fit."""
-    if not counts @ fit.likelihood.lifetimes.failed > 0 or counts.sum() < len(fit.theta):
+    if not counts @ fit.cases.failures > 0 or replace(
+        fit.cases, weights=counts
+    ).by_row.counts.sum() < len(fit.theta):
         return None
     return deletion.with_weights(fit, counts)
 
 
 def deletion_frame(fit: Fit, sets: dict, names: list[str], alpha: float) -> pd.DataFrame:
     """Return :func:`changes_frame` for each named set of row positions, one below another."""
-    counts, frames = fit.likelihood.counts, []
+    counts, frames = fit.cases.counts, []
     for rows in sets.values():
         left = np.maximum(counts - np.bincount(rows, minlength=len(counts)), 0.0)
         frames.append(changes_frame(fit, refit_with(fit, left), names, alpha))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,8 @@ from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 from bslife.reports.deletion_table import changes_frame, refit_with, wald_columns
 from bslife.reports.envelope import Envelope
+from bslife.reports.outcome import Outcome
 from bslife.reports.tables import TextTable, html_text, number, wrapped
-
-if TYPE_CHECKING:
-    from bslife.results.base import ResultsBase
 
 _MOST_SHOWN = 10
 _MOST_SPELT_OUT = 5
@@ -87,26 +85,28 @@ class DiagnosticReport:
 
     def __init__(
         self,
-        results: ResultsBase,
+        outcome: Outcome,
         other: Fit | None,
         found: Screening,
         envelope: Envelope | None,
         notes: list[str],
         alpha: float,
     ) -> None:
-        model, fit = results.model, results._fit
-        names, rows = model.exog_names, found.flagged
+        spec, fit = outcome.spec, outcome.fit
+        names, rows = spec.parameters.names, found.flagged
         self.envelope, self.shape_pvalue = envelope, screening.shape_trend_pvalue(fit)
-        self._is_ml, self._alpha, self._family = fit.estimator.is_likelihood, alpha, model.family
-        self._counted = bool((fit.likelihood.counts[rows] > 1).any())
+        self._is_ml, self._alpha = outcome.is_ml, alpha
+        self._name, self._dispersion = spec.name, spec.dispersion_name
+        self._has_robust = "robust" not in spec.refusals
+        self._counted = bool((fit.cases.counts[rows] > 1).any())
         self._original = pd.DataFrame(
             np.transpose(wald_columns(fit)), names, ["estimate", "se", "pvalue"]
         )
-        self._intercept = [] if model._layout.constant is None else [names[model._layout.constant]]
+        self._intercept = [] if spec.intercept is None else [names[spec.intercept]]
 
         robust, weights = other if self._is_ml else fit, np.full(len(rows), np.nan)
         if robust is not None and isinstance(robust.estimator, RobustEstimator):
-            weights = robust.estimator.residual_weights(fit.likelihood.take(rows), robust.theta)
+            weights = robust.estimator.residual_weights(fit.cases.take(rows), robust.theta)
         columns = {
             "reason": pd.array(_reasons(found, rows), dtype="str"),
             "residual": found.deviates[rows],
@@ -115,10 +115,10 @@ class DiagnosticReport:
             "leverage": found.leverage[rows],
             "robust_weight": weights,
         }
-        self.cases = pd.DataFrame(columns, model._row_labels[rows])
+        self.cases = pd.DataFrame(columns, spec.case_labels[rows])
         self.deletion = changes_frame(fit, fit, names, alpha).iloc[:0]
         if len(rows):
-            counts = fit.likelihood.counts.copy()
+            counts = fit.cases.counts.copy()
             counts[rows] = 0.0
             rest = refit_with(fit, counts)
             self.deletion = changes_frame(fit, rest, names, alpha)
@@ -130,14 +130,14 @@ class DiagnosticReport:
         self.comparison = None
         if other is not None:
             self.comparison = changes_frame(fit, other, names, alpha)
-            slopes = [name for name in model._layout.exog_names if name not in self._intercept]
+            slopes = [name for name in spec.parameters.coefficients if name not in self._intercept]
             self.comparison["gap"] = screening.gaps(fit, other, np.isin(names, slopes))
 
         self._disagree = self.comparison is not None and bool(
             (self.comparison["gap"].abs() > screening.widest_gap(fit)).any()
         )
         checks = {
-            "convergence": not results.converged,
+            "convergence": bool(outcome.trouble),
             "cases": len(rows) > 0,
             "robust": self._disagree,
             "distribution": envelope is not None and envelope.pvalue <= screening.ENVELOPE_LEVEL,
@@ -145,9 +145,9 @@ class DiagnosticReport:
         }
         self.alarms = [name for name, failed in checks.items() if failed]
         self.alarm = bool(self.alarms)
-        how = "maximum likelihood" if self._is_ml else f"the {results.estimator} estimator"
-        self._title = f"{model.family.name} fit of {model.endog_names} by {how}"
-        self._notes = [note for note in (results._record["trouble"], *notes) if note]
+        how = "maximum likelihood" if self._is_ml else f"the {fit.estimator.name} estimator"
+        self._title = f"{spec.name} fit of {spec.layout.endog_name} by {how}"
+        self._notes = [note for note in (outcome.trouble, *notes) if note]
 
     def _flips(self, table: pd.DataFrame) -> list[str]:
         return [name for name in table.index[table["flipped"]] if name not in self._intercept]
@@ -160,7 +160,7 @@ class DiagnosticReport:
             + (f" and {'decides' if count == 1 else 'decide'} a conclusion" * bool(self.flipped)),
             "robust": "the robust and likelihood fits disagree",
             "distribution": "the distribution does not fit",
-            "shape": f"{self._family.dispersion_name} is not constant",
+            "shape": f"{self._dispersion} is not constant",
         }
         if self.alarm:
             return f"Take care: {'; '.join(findings[name] for name in self.alarms)}."
@@ -246,6 +246,8 @@ class DiagnosticReport:
     def _comparison_text(self) -> str:
         other = "robust fit" if self._is_ml else "maximum likelihood fit"
         table = self.comparison
+        if table is None and not self._has_robust:
+            return "Groups have no robust fit, so outliers that mask each other may be missed."
         if table is None:
             missed = "outliers that mask each other" if self._is_ml else "outliers"
             return f"The {other} did not converge, so {missed} may be missed."
@@ -275,7 +277,7 @@ class DiagnosticReport:
             test = f"(envelope test, {_p_equals(envelope.pvalue)})"
             if "distribution" in self.alarms:
                 words.append(
-                    f"The residuals do not follow the {self._family.name} distribution {test}. "
+                    f"The residuals do not follow the {self._name} distribution {test}. "
                     + "The cases above may be the cause. " * (len(self.cases) > 0)
                     + "See plot_diagnostics(), and try bslife.compare_families()."
                 )
@@ -285,7 +287,7 @@ class DiagnosticReport:
                 words.append(f"The residuals are consistent with the distribution {test}.")
         if "shape" in self.alarms:
             words.append(
-                f"The parameter {self._family.dispersion_name} changes with the fitted life "
+                f"The parameter {self._dispersion} changes with the fitted life "
                 f"({_p_equals(self.shape_pvalue)}): model it with dispersion=."
             )
         return " ".join(words)

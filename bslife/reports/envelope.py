@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,8 @@ from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.inputs.messages import check_alpha
+from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel
-
-if TYPE_CHECKING:
-    from bslife.models.lifetime import LifetimeModel
 
 _END_POINTS = 3
 
@@ -43,11 +41,11 @@ class Envelope:
     """
 
     def __init__(
-        self, model: LifetimeModel, simulation: Simulation, rows: Array, kind: str, randomized: bool
+        self, spec: Specification, simulation: Simulation, rows: Array, kind: str, randomized: bool
     ) -> None:
-        self._model, self._simulation, self._rows = model, simulation, rows[simulation.units]
+        self._spec, self.simulation, self._rows = spec, simulation, rows[simulation.units]
         self.kind, self._randomized, self.nobs = kind, randomized, len(rows)
-        self._exact = model._sample.lifetimes.exact[self._rows]
+        self._exact = spec.reported.recorded.exact[self._rows]
         self.pvalue, self.n_failed = simulation.pvalue, simulation.n_failed
         self.nrep = len(simulation.curves) + self.n_failed
 
@@ -70,14 +68,18 @@ class Envelope:
             Above 2,000 units it holds 2,000 order statistics, with both tails in full.
         """
         check_alpha(alpha)
-        simulation = self._simulation
+        simulation = self.simulation
         table = np.vstack([simulation.theoretical, simulation.observed, simulation.band(alpha)])
         columns = ["theoretical", "observed", "lower", "median", "upper"]
-        return pd.DataFrame(table.T, self._model._row_labels[self._rows], columns)
+        return pd.DataFrame(table.T, self._spec.row_labels[self._rows], columns)
 
-    def _panel(self, alpha: float = 0.05) -> Panel:
+    def panel(self, alpha: float = 0.05) -> Panel:
+        """Return what :meth:`plot` draws.
+
+        :meta private:
+        """
         check_alpha(alpha)
-        simulation = self._simulation
+        simulation = self.simulation
         band, observed = simulation.band(alpha), simulation.observed
         # In the middle of the curve, a point outside the band says nothing about its own case.
         outside = np.maximum(band[0] - observed, observed - band[2])
@@ -86,9 +88,9 @@ class Envelope:
         outside[drawn] = 0.0  # nor does a random draw
         named = largest(outside, 2 * _END_POINTS, 0.0)
         named = named[~pd.Index(self._rows[named]).duplicated()]
-        part = f", {self.nobs:,} random units" if self.nobs < self._model.nobs else ""
+        part = f", {self.nobs:,} random units" if self.nobs < self._spec.nobs else ""
         return case_panel(
-            self._model,
+            self._spec,
             observed,
             named,
             simulation.theoretical,
@@ -97,6 +99,7 @@ class Envelope:
             ylabel=residual_name(self.kind, bool(drawn.any())),
             title=f"{100 * (1 - alpha):g}% envelope{part}; global p = {self.pvalue:.3f}",
             band=band,
+            by_row=True,
         )
 
     def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
@@ -113,4 +116,4 @@ class Envelope:
         -------
         matplotlib.figure.Figure
         """
-        return plot_panel(self._panel(alpha), ax)
+        return plot_panel(self.panel(alpha), ax)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,7 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_choice, listed
 from bslife.reports.cases import case_panel, read_parameters
-
-if TYPE_CHECKING:
-    from bslife.results.base import ResultsBase
+from bslife.reports.outcome import Outcome
 
 _MOST_LEADING = 5
 _DELETION_MEASURES = {
@@ -43,8 +41,9 @@ def leading(sizes: Array) -> Array:
 class Influence:
     """What deleting each case does to the fit, as ``LifetimeResults.get_influence`` returns it.
 
-    With `freq_weights`, a case is one unit of its row. Distances are measured by the observed
-    information, or for a robust fit by its sandwich, whatever `cov_type` is.
+    With `freq_weights`, a case is one unit of its row; with `groups` it is a group. Distances are
+    measured by the observed information, or for a robust fit by its sandwich, whatever `cov_type`
+    is.
 
     Attributes
     ----------
@@ -54,28 +53,28 @@ class Influence:
         The cases without which some parameter has no estimate. Their exact measures are NaN.
     """
 
-    def __init__(self, results: ResultsBase, exact: bool) -> None:
-        self._model, self._fit, self.exact = results.model, results._fit, exact
-        self._need_likelihood = results._need_likelihood
+    def __init__(self, outcome: Outcome, exact: bool) -> None:
+        self._spec, self._fit, self.exact = outcome.spec, outcome.fit, exact
+        self._outcome = outcome
         fit = self._fit
         if exact:
             deletion.refuse_too_many_deletions(fit)
-        rows = np.arange(fit.likelihood.nrows) if exact else deletion.sole_supports(fit)
+        rows = np.arange(fit.cases.ncases) if exact else deletion.sole_supports(fit)
         self._refits = deletion.delete_each(fit, rows)
-        self.indispensable = self._model._row_labels[rows[self._refits.failed]]
+        self.indispensable = self._spec.case_labels[rows[self._refits.failed]]
         if len(self.indispensable):
             lost = self._refits.lost.any(axis=0) & ~fit.estimate.diverging
             effect = "Exact measures are NaN" if exact else "One-step measures understate this"
             warn(
                 f"Deleting case {listed(self.indispensable)} leaves no finite estimate of "
-                f"{listed(np.array(self._model.exog_names)[lost])}. {effect}. Merge sparse groups, "
+                f"{listed(self._spec.parameters.named(lost))}. {effect}. Merge sparse groups, "
                 "or use a simpler model.",
                 NoFiniteEstimateWarning,
             )
 
     def __repr__(self) -> str:
         how = "exact" if self.exact else "one-step"
-        return f"<Influence: {how} deletion of {self._fit.likelihood.nrows:,} cases>"
+        return f"<Influence: {how} deletion of {self._fit.cases.ncases:,} cases>"
 
     def _distances(self, chosen: Array | None) -> Array:
         if self.exact:
@@ -90,16 +89,17 @@ class Influence:
     def _changes(self) -> Array:
         fit = self._fit
         diverging = fit.estimate.diverging
-        jacobian = np.where(diverging, np.nan, fit.estimate.slopes) * fit.coordinates.transform.T
         if not self.exact:
-            return deletion.one_step(fit, jacobian)
-        changes = deletion.exact_changes(fit, self._refits, jacobian)
-        return np.where(self._refits.lost, np.nan, changes)
+            slopes = np.where(diverging, np.nan, fit.estimate.slopes)
+            return deletion.one_step(fit, slopes * fit.coordinates.transform.T)
+        with np.errstate(all="ignore"):
+            changes = fit.estimate.params - fit.coordinates.params(self._refits.theta)
+        return np.where(self._refits.lost | diverging, np.nan, changes)
 
     @property
     def generalized_cooks(self) -> Any:
         """The squared change in all parameters, in units of their covariance."""
-        return self._model._by_row(self._cooks.copy(), "generalized_cooks")
+        return self._spec.by_case(self._cooks.copy(), "generalized_cooks")
 
     def generalized_cooks_for(self, names: Any) -> Any:
         """Return the generalized Cook's distance for some of the parameters.
@@ -114,16 +114,17 @@ class Influence:
         Series or ndarray
             Their squared change, in units of their own block of the covariance.
         """
-        chosen = read_parameters(self._model, names, self._fit.estimate.diverging)
-        return self._model._by_row(self._distances(chosen), "generalized_cooks")
+        chosen = read_parameters(self._spec.parameters, names, self._fit.estimate.diverging)
+        return self._spec.by_case(self._distances(chosen), "generalized_cooks")
 
     @property
     def cooks_distance(self) -> tuple[Any, Any]:
         """As in statsmodels: the distance over the number of parameters, and its F p-value."""
-        size, df_resid = len(self._fit.theta), self._model.df_resid
+        size = len(self._fit.theta)
+        df_resid = self._spec.nobs - size
         return (
-            self._model._by_row(self._cooks / size, "cooks_d"),
-            self._model._by_row(special.fdtrc(size, df_resid, self._cooks / size), "pvalue"),
+            self._spec.by_case(self._cooks / size, "cooks_d"),
+            self._spec.by_case(special.fdtrc(size, df_resid, self._cooks / size), "pvalue"),
         )
 
     @cached_property
@@ -133,29 +134,32 @@ class Influence:
         To one step and above 2,000 rows, only the leading cases are evaluated; the others
         have the quadratic approximation, which is `generalized_cooks`.
         """
-        self._need_likelihood("The likelihood displacement")
+        self._outcome.need_likelihood("The likelihood displacement")
         if self.exact:
             values = deletion.displacement(self._fit, self._refits.theta)
             values[self._refits.failed] = np.nan
         else:
             values = deletion.one_step_displacement(self._fit, self._cooks)
-        return self._model._by_row(values, "likelihood_displacement")
+        return self._spec.by_case(values, "likelihood_displacement")
 
     @cached_property
     def leverage(self) -> Any:
-        """The derivative of each case's fitted log life in its own log time."""
-        return self._model._by_row(perturbations.leverage(self._fit), "leverage")
+        """The derivative of each case's fitted log life in its own log time.
+
+        Grouped times have no such derivative, and take the hat value.
+        """
+        return self._spec.by_case(perturbations.leverage(self._fit), "leverage")
 
     @property
     def d_params(self) -> Any:
         """The estimates minus those without each case."""
-        return self._model._by_row(self._changes.copy())
+        return self._spec.by_case(self._changes.copy())
 
     @property
     def dfbetas(self) -> Any:
         """`d_params` in units of the fit's standard errors; 0 for a fixed parameter."""
         errors = self._fit.estimate.log_errors * self._fit.estimate.slopes
-        return self._model._by_row(self._changes / np.where(errors == 0, 1.0, errors))
+        return self._spec.by_case(self._changes / np.where(errors == 0, 1.0, errors))
 
     def summary_frame(self) -> pd.DataFrame:
         """Return every measure, one row per case.
@@ -166,16 +170,20 @@ class Influence:
             ``dfb_<parameter>``, ``cooks_d``, ``generalized_cooks``, ``likelihood_displacement``
             (not for a robust fit) and ``leverage``.
         """
-        names = [f"dfb_{name}" for name in self._model.exog_names]
-        frame = pd.DataFrame(np.asarray(self.dfbetas), self._model._row_labels, names, copy=False)
+        names = [f"dfb_{name}" for name in self._spec.parameters.names]
+        frame = pd.DataFrame(np.asarray(self.dfbetas), self._spec.case_labels, names, copy=False)
         frame["cooks_d"] = self._cooks / len(self._fit.theta)
         for measure in _DELETION_MEASURES:
             if measure != "likelihood_displacement" or self._fit.estimator.is_likelihood:
                 frame[measure] = np.asarray(getattr(self, measure))
         return frame
 
-    def _panel(self, measure: str) -> Panel:
-        names = self._model.exog_names
+    def panel(self, measure: str) -> Panel:
+        """Return what :meth:`plot` draws.
+
+        :meta private:
+        """
+        names = self._spec.parameters.names
         check_choice("measure", measure, (*_DELETION_MEASURES, *names))
         if measure in _DELETION_MEASURES:
             values, ylabel = np.asarray(getattr(self, measure)), _DELETION_MEASURES[measure]
@@ -185,7 +193,7 @@ class Influence:
             named, ylabel = leading(values**2), f"Pull on {measure}, in standard errors"
         title = f"Case deletion, {'exact' if self.exact else 'one step'}"
         title = "Leverage" if measure == "leverage" else title
-        return case_panel(self._model, values, named, ylabel=ylabel, title=title, stems=True)
+        return case_panel(self._spec, values, named, ylabel=ylabel, title=title, stems=True)
 
     def plot(self, measure: str = "generalized_cooks", ax: Any = None) -> Any:
         """Draw an index plot that names the leading cases.
@@ -202,7 +210,7 @@ class Influence:
         -------
         matplotlib.figure.Figure
         """
-        return plot_panel(self._panel(measure), ax)
+        return plot_panel(self.panel(measure), ax)
 
 
 class LocalInfluence:
@@ -219,7 +227,7 @@ class LocalInfluence:
     conformal : Series or ndarray
         The same on a scale from 0 to 1.
     cmax : float
-        The largest curvature in any direction. It is always 2 for a robust fit.
+        The largest curvature in any direction. For a robust fit's case weights it is always 2.
     dmax : Series or ndarray
         That direction, of unit length and with its largest entry positive.
     threshold : float
@@ -227,15 +235,15 @@ class LocalInfluence:
     """
 
     def __init__(
-        self, results: ResultsBase, scheme: str, covariate: Any, chosen: Array | None, title: str
+        self, outcome: Outcome, scheme: str, covariate: Any, chosen: Array | None, title: str
     ) -> None:
-        self._model, self._fit, self._title = results.model, results._fit, title
+        self._spec, self._fit, self._title = outcome.spec, outcome.fit, title
         self._covariate, self.scheme = covariate, scheme
         found = local.curvatures(self._fit, scheme, covariate, chosen)
-        self.curvature = self._model._by_row(found.normal, "curvature")
-        self.conformal = self._model._by_row(found.conformal, "conformal")
-        self.cmax, self.dmax = found.cmax, self._model._by_row(found.dmax, "dmax")
-        self.threshold = 2 * float(np.average(found.normal, weights=self._fit.likelihood.weights))
+        self.curvature = self._spec.by_case(found.normal, "curvature")
+        self.conformal = self._spec.by_case(found.conformal, "conformal")
+        self.cmax, self.dmax = found.cmax, self._spec.by_case(found.dmax, "dmax")
+        self.threshold = 2 * float(np.average(found.normal, weights=self._fit.cases.weights))
         self._above = found.normal > self.threshold
 
     def __repr__(self) -> str:
@@ -244,8 +252,8 @@ class LocalInfluence:
     @property
     def flagged(self) -> Any:
         """The labels of the cases above `threshold`, which about one clean case in eight is."""
-        labels = self._model._row_labels[self._above]
-        return labels if self._model._layout.labelled else labels.to_numpy()
+        labels = self._spec.case_labels[self._above]
+        return labels if self._spec.layout.labelled else labels.to_numpy()
 
     @property
     def delta(self) -> Any:
@@ -254,14 +262,14 @@ class LocalInfluence:
         free = coordinates.is_free
         to_reported = np.zeros(coordinates.transform.T.shape)
         to_reported[:, free] = np.linalg.inv(coordinates.jacobian(self._fit.theta)[free])
-        return self._model._by_row(
+        return self._spec.by_case(
             local.delta_times(self._fit, self.scheme, self._covariate, to_reported)
         )
 
     def summary_frame(self) -> pd.DataFrame:
         """Return ``curvature``, ``conformal``, ``dmax`` and ``flagged``, one row per case."""
         columns = {name: np.asarray(getattr(self, name)) for name in _LOCAL_MEASURES}
-        return pd.DataFrame(columns | {"flagged": self._above}, self._model._row_labels)
+        return pd.DataFrame(columns | {"flagged": self._above}, self._spec.case_labels)
 
     def plot(self, measure: str = "curvature", ax: Any = None) -> Any:
         """Draw an index plot that names the leading cases.
@@ -279,9 +287,9 @@ class LocalInfluence:
         """
         check_choice("measure", measure, _LOCAL_MEASURES)
         values = np.abs(np.asarray(getattr(self, measure)))
-        mean = float(np.average(values, weights=self._fit.likelihood.weights))
+        mean = float(np.average(values, weights=self._fit.cases.weights))
         panel = case_panel(
-            self._model,
+            self._spec,
             values,
             leading(values**2) if measure == "dmax" else largest(values, _MOST_LEADING, 2 * mean),
             ylabel=_LOCAL_MEASURES[measure],

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from bslife.inference.cohort import Cohort
 from bslife.inference.nonparametric import ObservedSurvival, censoring_selects, observed_survival
 from bslife.inputs.columns import Rows
 from bslife.inputs.messages import refuse_rows
+from bslife.inputs.specifications.base import Specification
 from bslife.inputs.variables import Groups, describe
-
-if TYPE_CHECKING:
-    from bslife.results.base import ResultsBase
+from bslife.reports.outcome import Outcome
 
 _POINTS = 120
 
@@ -36,17 +35,17 @@ class PlottedGroup(NamedTuple):
         return min([*seen.upper[:1], *seen.censored[:1], seen.end]), seen.end
 
 
-def time_axis(results: "ResultsBase") -> TimeAxis:
+def time_axis(spec: Specification) -> TimeAxis:
     """Name the time axis after the response, unless that is only the lower end of intervals."""
-    model, counts = results.model, results.model._layout.counts
-    if counts["left"] or counts["interval"] or not model._layout.labelled:
-        return TimeAxis("Log time" if model._log_response else "Time", model._log_response)
-    name = model.endog_names
+    counts = spec.layout.counts
+    if counts["left"] or counts["interval"] or not spec.layout.labelled:
+        return TimeAxis("Log time" if spec.log_response else "Time", spec.log_response)
+    name = spec.layout.endog_name
     # Surv(time, event) and Surv(entry, time, event) both have the time next to last.
-    if model._layout.formulas and name.startswith("Surv("):
+    if spec.layout.formulas and name.startswith("Surv("):
         call: Any = ast.parse(name, mode="eval").body
         name = ast.unparse(call.args[-2])
-    return TimeAxis(name, model._log_response)
+    return TimeAxis(name, spec.log_response)
 
 
 def read_log_age(age: Any, keyword: str, log_response: bool) -> float:
@@ -66,32 +65,32 @@ def refuse_too_many(count: int, what: str, remedy: str) -> None:
         raise ValueError(f"A figure shows 1 to {MOST_GROUPS} {what}, not {count:,}. {remedy}")
 
 
-def fitted_cohort(results: "ResultsBase", rows: Any, origin: float) -> Cohort:
+def fitted_cohort(outcome: Outcome, rows: Any, origin: float) -> Cohort:
     """Return the cohort of some of the fitted rows."""
-    part = results.model._reported.take(rows)
-    return Cohort.of(part.regression, results._estimate, part.counts, part.lifetimes.entry, origin)
+    part = outcome.spec.reported.by_row.take(rows)
+    return Cohort.of(part.law, outcome.estimate, part.counts, part.lifetimes.entry, origin)
 
 
 @np.errstate(all="ignore")
-def observed_curve(results: "ResultsBase", rows: Any, given: float) -> ObservedSurvival:
+def observed_curve(outcome: Outcome, rows: Any, given: float) -> ObservedSurvival:
     """Return the nonparametric curve of some of the fitted rows."""
-    part = results.model._reported.take(rows)
-    family = part.regression.family
-    location, log_shapes = part.regression.locate(results._estimate.log_params)
-    lives = (location + family.median(log_shapes)) / np.mean(family.spread(log_shapes))
-    biased = censoring_selects(part.lifetimes, part.counts, lives)
+    part = outcome.spec.reported.by_row.take(rows)
+    lives = part.law.at(outcome.estimate.log_params)
+    biased = censoring_selects(
+        part.lifetimes, part.counts, lives.median() / np.mean(lives.spread())
+    )
     return replace(observed_survival(part.lifetimes, part.counts, given), biased=biased)
 
 
-def fitted_groups(results: "ResultsBase", groups: Groups, given: float) -> list[PlottedGroup]:
+def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[PlottedGroup]:
     """Return the groups of fitted rows that were observed beyond the log age `given`."""
     refuse_too_many(groups.size, "groups", "Merge some, as with by=pd.qcut(x, 4).")
     plotted = []
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code
-        observed = observed_curve(results, rows, given)
+        observed = observed_curve(outcome, rows, given)
         if observed.end > observed.origin:
-            cohort = fitted_cohort(results, rows, observed.origin)
+            cohort = fitted_cohort(outcome, rows, observed.origin)
             plotted.append(PlottedGroup(label, cohort, observed))
     if not plotted:
         raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
@@ -99,25 +98,23 @@ def fitted_groups(results: "ResultsBase", groups: Groups, given: float) -> list[
 
 
 def new_rows(
-    results: "ResultsBase", exog: Any, given: float, keywords: dict[str, Any]
+    outcome: Outcome, exog: Any, given: float, keywords: dict[str, Any]
 ) -> list[PlottedGroup]:
     """Return one group for each row of `exog`."""
-    request = results.model._request(exog, "linear", **keywords)
-    regression, rows, estimate = request.regression, request.rows, results._estimate
+    request = outcome.spec.request(exog, "linear", **keywords)
+    law, rows, estimate = request.law, request.rows, outcome.estimate
     refuse_too_many(len(rows), "rows of exog", "Pass a few, or group the fitted rows with by=.")
     with np.errstate(all="ignore"):
-        location, log_shapes = regression.locate(estimate.log_params)
+        undefined = law.at(estimate.log_params).undefined
     refuse_rows(
-        np.isnan(sum(log_shapes, location)),
+        undefined,
         rows.labels,
         "exog has a missing value, or the link gives no positive life,",
         "Correct or drop such rows.",
     )
-    formulas = results.model._layout.formulas
+    formulas = outcome.spec.layout.formulas
     return [
-        PlottedGroup(
-            label, Cohort.of(regression.take([row]), estimate, np.ones(1), None, given), None
-        )
+        PlottedGroup(label, Cohort.of(law.take([row]), estimate, np.ones(1), None, given), None)
         for row, label in enumerate(_row_labels(rows, formulas and list(formulas.covariates)))
     ]
 

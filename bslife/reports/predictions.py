@@ -1,4 +1,4 @@
-"""Read a request for predictions, and label the answer."""
+"""Labelled predictions with their limits."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,135 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array
-from bslife.inference.quantities import WHICH, WITHOUT_AT, Quantity
-from bslife.inputs.columns import Rows, as_floats
-from bslife.inputs.messages import check_alpha, check_choice, listed
-
-_MOST_PREDICTIONS = 200_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """Validated arguments of ``predict``.
-
-    Attributes
-    ----------
-    regression : Regression
-        The rows to predict for; its ``theta`` is every coefficient and log shape.
-    quantities : list of Quantity
-        One for each value of `at`.
-    rows : Rows
-        The rows' labels.
-    columns : Index or None
-        The values of `at`, if it was a sequence.
-    """
-
-    regression: Regression
-    quantities: list[Quantity]
-    rows: Rows
-    columns: pd.Index | None
-
-    @classmethod
-    def read(
-        cls, regression: Regression, rows: Rows, which: str, at: Any, given: Any, log_response: bool
-    ) -> "Request":
-        """Validate `which`, `at` and `given` for some rows."""
-        check_choice("which", which, WHICH)
-        if given is not None:
-            given = _read_given(given, which, rows, log_response)
-        if at is None and which == "mrl" and given is not None and given.ndim == 0:
-            at = given
-        if (at is None) != (which in WITHOUT_AT):
-            needs = "a probability" if which == "quantile" else "a time"
-            raise ValueError(
-                f"which={which!r} needs at=, {needs} or a list of them."
-                if at is None
-                else (
-                    f"which={which!r} takes no at=. Use which='quantile' for a probability, or "
-                    "'sf' for a time."
-                )
-            )
-        points: Any = [None] if at is None else _read_at(at, which, log_response)
-        if len(points) * len(rows) > _MOST_PREDICTIONS:
-            raise ValueError(
-                f"{len(rows):,} rows at {len(points):,} values of at= exceed the limit of "
-                f"{_MOST_PREDICTIONS:,} predictions. Every row is predicted at every value: use "
-                "fewer of either."
-            )
-        quantities = [
-            Quantity(which, regression.family, log_response, point, given) for point in points
-        ]
-        columns = pd.Index(at, name="at") if np.ndim(at) else None
-        return cls(regression, quantities, rows, columns)
-
-    @property
-    def index(self) -> pd.Index:
-        """The rows' labels, or their positions."""
-        return self.rows.pandas_index
-
-    def table(self, compute: Callable[[Quantity], Array]) -> Array:
-        """Stack one ``(rows, ...)`` result per quantity to ``(rows, at, ...)``."""
-        results = map(compute, self.quantities)
-        return np.stack(
-            [np.broadcast_to(r, (len(self.rows), *r.shape[1:])) for r in results], axis=1
-        )
-
-    @np.errstate(all="ignore")
-    def natural_limits(self, limits: Array) -> Array:
-        """Carry ``(rows, at, 2)`` limits from the unbounded scale to the quantities' own."""
-        columns = zip(self.quantities, limits.swapaxes(0, 1), strict=True)
-        return np.stack([quantity.natural_limits(own) for quantity, own in columns], axis=1)
-
-    def label(self, table: Array) -> Any:
-        """Label a ``(rows, at)`` table; a single `at` gives one dimension."""
-        labelled = self.rows.index is not None
-        if self.columns is None:
-            return (
-                pd.Series(table[:, 0], self.index, name=self.quantities[0].which)
-                if labelled
-                else table[:, 0]
-            )
-        return pd.DataFrame(table, self.index, self.columns) if labelled else table
-
-
-def _read_given(given: Any, which: str, rows: Rows, log_response: bool) -> Array:
-    if which == "linear":
-        raise ValueError("The linear predictor does not depend on the age survived; drop given=.")
-    per_row = isinstance(given, str) or np.ndim(given) > 0
-    ages = as_floats(rows.align_vector(given, "given") if per_row else np.asarray(given), "given")
-    if (
-        (ages == np.inf).any()
-        or (not log_response and (ages < 0).any())
-        or (not per_row and np.isnan(ages))
-    ):
-        raise ValueError(
-            "given is the age already survived, so it must be finite and not negative."
-        )
-    return ages
-
-
-def _read_at(at: Any, which: str, log_response: bool) -> Array:
-    points = as_floats(np.atleast_1d(at), "at")
-    if points.ndim != 1 or not points.size:
-        raise ValueError("at must be a number or a flat, non-empty sequence of numbers.")
-    if which == "quantile":
-        valid, rule = (
-            (points >= 0) & (points <= 1),
-            "probabilities from 0 to 1 (0.1 for the B10 life)",
-        )
-    else:
-        valid, rule = (
-            points >= (-np.inf if log_response else 0),
-            "times that are not negative or missing",
-        )
-        if which == "mrl":
-            valid, rule = valid & np.isfinite(points), "finite " + rule
-    if not valid.all():
-        raise ValueError(f"For which={which!r}, at takes {rule}, but has {listed(points[~valid])}.")
-    return points
+from bslife.inference import bootstrap, prediction, profile
+from bslife.inputs.alerts import warn, warn_if
+from bslife.inputs.messages import check_alpha
+from bslife.inputs.requests import Request
+from bslife.reports.outcome import Outcome
 
 
 class PredictionResults:
@@ -192,3 +71,81 @@ class PredictionResults:
             )
         table = np.column_stack([self._predicted.ravel(), self._se.ravel(), self.conf_int(alpha)])
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])
+
+
+def warn_of_lost_limits(limits: Array, method: str, converged: bool, expected: Any = True) -> None:
+    """Warn if profile or bootstrap limits are NaN where they were `expected`."""
+    if not (np.isnan(limits).any(axis=-1) & expected).any():
+        return
+    if method == "bootstrap":
+        advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
+    elif converged:
+        advice = "Use method='bootstrap'."
+    else:
+        advice = "The fit lies on a ridge: use method='wald', or the simpler model."
+    warn(f"Some {method} limits could not be found and are NaN. {advice}", ConvergenceWarning)
+
+
+@np.errstate(all="ignore")
+def predicted_table(outcome: Outcome, request: Request) -> tuple[Array, Array]:
+    """Return ``(rows, at)`` predictions on their unbounded and their own scale; warn if need be."""
+    law, estimate = request.law, outcome.estimate
+    centre = request.table(lambda quantity: prediction.estimated(quantity, law, estimate))
+    # Every quantity of one request has the same scale.
+    predicted = request.quantities[0].natural(centre)
+    first, last = np.exp(law.known_until(estimate.log_params, estimate.diverging))
+    if first < np.inf and np.isnan(centre[~law.at(estimate.log_params).undefined]).any():
+        warn(
+            f"Every unit at risk between {first:g} and {last:g} failed, so the hazard there is "
+            f"infinite and the fit cannot tell when. Predictions that reach past {first:g} are "
+            "NaN. Use more cuts, fit_bayes() or a family such as weibull.",
+            UserWarning,
+        )
+    else:
+        warn_if(outcome.spec.prediction_caution(request, predicted, estimate.log_params))
+    return centre, predicted
+
+
+@dataclass(frozen=True, eq=False)
+class _Limits:
+    """The ``(rows, at, 2)`` limits of predictions, as a function of alpha."""
+
+    request: Request
+    centre: Array
+    errors: Array
+    method: str
+    source: Any  # the fit for a profile, and the replicates for a bootstrap
+
+    @np.errstate(all="ignore")
+    def __call__(self, alpha: float) -> Array:
+        request, law, centre, errors = self.request, self.request.law, self.centre, self.errors
+        if self.method == "wald":
+            return request.natural_limits(prediction.wald_limits(centre, errors, alpha))
+        is_profile = self.method == "profile"
+        columns = [
+            profile.prediction_limits(self.source, quantity, law, len(centre), alpha)
+            if is_profile
+            else bootstrap.prediction_limits(
+                quantity, law, centre[:, j], errors[:, j], self.source, alpha
+            )
+            for j, quantity in enumerate(request.quantities)
+        ]
+        found = np.where(np.isnan(centre)[..., None], np.nan, np.stack(columns, axis=1))
+        warn_of_lost_limits(
+            found, self.method, is_profile and self.source.converged, ~np.isnan(centre)
+        )
+        return request.natural_limits(found)
+
+
+def with_limits(
+    outcome: Outcome, request: Request, method: str, replicates: bootstrap.Replicates | None
+) -> PredictionResults:
+    """Return predictions with the delta method's errors, and limits by `method`."""
+    centre, predicted = predicted_table(outcome, request)
+    errors = request.table(lambda q: prediction.standard_errors(q, request.law, outcome.estimate))
+    errors[np.isnan(centre)] = np.nan
+    se = prediction.natural_errors(request.quantities[0], centre, errors)
+    source = outcome.fit if method == "profile" else replicates
+    return PredictionResults(
+        request, predicted, se, _Limits(request, centre, errors, method, source)
+    )

@@ -1,7 +1,7 @@
 """Read the arguments of a life-stress figure, and gather what it shows."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,20 +14,18 @@ from bslife.inputs.columns import as_floats
 from bslife.inputs.layout import as_frame
 from bslife.inputs.messages import suggestion
 from bslife.inputs.variables import Variables, describe
+from bslife.reports.outcome import Outcome
 from bslife.reports.plotted_groups import refuse_too_many, time_axis
-
-if TYPE_CHECKING:
-    from bslife.results.base import ResultsBase
 
 _POINTS = 101
 _MOST_NAMED = 4
 
 
 def plot_life_stress(
-    results: "ResultsBase", stress: Any, use: Any, quantiles: Any, alpha: float | None, ax: Any
+    outcome: Outcome, stress: Any, use: Any, quantiles: Any, alpha: float | None, ax: Any
 ) -> Any:
     """Draw the figure that ``LifetimeResults.plot_life_stress`` describes."""
-    model, estimate, variables = results.model, results._estimate, Variables(results.model)
+    spec, estimate, variables = outcome.spec, outcome.estimate, Variables(outcome.spec)
     probabilities = _read_quantiles(quantiles)
     stress = _choose_stress(variables, stress, use)
     use = _read_use(variables, stress, use)
@@ -38,23 +36,24 @@ def plot_life_stress(
     }
     axis, stresses, points, values = _stress_axis(variables, stress, use.get(stress))
     along = pd.DataFrame(held | ({} if stress is None else {stress: values}), range(len(points)))
-    rows = variables.regression(along)
+    rows = variables.law(along)
     lines = {p: life_stress.quantile_line(points, rows, estimate, p, alpha) for p in probabilities}
 
-    likelihood = model._reported
-    lifetimes = likelihood.lifetimes
+    cases = spec.reported.by_row
+    lifetimes = cases.lifetimes
     if held:
-        common = variables.regression(variables.table.assign(**held))
-        lifetimes = life_stress.moved(lifetimes, likelihood.regression, common, estimate.log_params)
-    if np.isnan(lifetimes.lower).any() or np.isnan(lines[probabilities[0]].centre).any():
+        common = variables.law(variables.table.assign(**held))
+        lifetimes = life_stress.moved(lifetimes, cases.law, common, estimate.log_params)
+    lost = np.isnan(lifetimes.lower).any() or np.isnan(lines[probabilities[0]].centre).any()
+    if lost and not rows.link.is_log:
         warn(
-            f"Under the {model._link.name} link some stresses have no positive life, and are "
+            f"Under the {rows.link.name} link some stresses have no positive life, and are "
             "left out of the figure. The log link extrapolates safely.",
             UserWarning,
         )
-    time = time_axis(results)
+    time = time_axis(spec)
     return life_stress_figure(
-        stresses, lifetimes, likelihood.counts, lines, axis, time, alpha, _caption(held), ax
+        stresses, lifetimes, cases.counts, lines, axis, time, alpha, _caption(held), ax
     )
 
 
@@ -96,7 +95,7 @@ def _read_use(variables: Variables, stress: str | None, use: Any) -> dict[Any, A
             )
     given = {name: frame[name].iloc[0] for name in frame}
     # Refuse an impossible stress or an unseen level in the words that prediction uses.
-    variables.regression(variables.table.iloc[:1].assign(**given))
+    variables.law(variables.table.iloc[:1].assign(**given))
     return given
 
 

@@ -5,20 +5,23 @@ from typing import Any
 import numpy as np
 
 from bslife.estimation.fit import Fit
-from bslife.estimation.ridges.edges import has_edge, has_spike
-from bslife.families.flexible import FlexibleFamily
 
 _SPIKE = (
     "The likelihood has no finite maximum: it grows without bound as the density forms a spike on "
     "a few failures, or on tied ones, so no estimate or error can be trusted. Give rounded times "
     "as intervals with upper=, hold shapes with fixed=, or use a simpler family."
 )
+_USABLE = "Slopes and predictions that show a standard error can be used."
 
 
 def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
     """Return why a fit did not converge (empty if it did), and whether it diverges."""
     if fit.converged:
-        return (_SPIKE, True) if fit.estimator.is_likelihood and _is_on_spike(fit) else ("", False)
+        return (
+            (_SPIKE, True)
+            if fit.estimator.is_likelihood and fit.cases.has_spike(fit.theta)
+            else ("", False)
+        )
     solution, is_ml = fit.solution, fit.estimator.is_likelihood
     diverging = np.array(names)[fit.estimate.diverging]
     cut_short = not solution.stationary and solution.iterations >= maxiter and maxiter < 50
@@ -28,7 +31,7 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
             "likelihood. Pass start_params, or use the log link.",
             False,
         )
-    if not cut_short and _is_on_spike(fit):
+    if not cut_short and fit.cases.has_spike(fit.theta):
         return _SPIKE, True
     if len(diverging) and not cut_short:
         what = (
@@ -36,12 +39,7 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
             if is_ml
             else "No finite root of the robust equations was found"
         )
-        has = "has" if len(diverging) == 1 else "have"
-        return (
-            f"{what}: {', '.join(diverging)} {has} no finite estimate and no standard error. "
-            f"{_advice(fit)}",
-            True,
-        )
+        return f"{what}: {_diverging(fit, names)}. {_advice(fit)}", True
     goal = "a maximum of the likelihood" if is_ml else "a root of the robust equations"
     remedy = "Raise maxiter" if solution.iterations >= maxiter else "Try other start_params"
     return (
@@ -51,17 +49,25 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
     )
 
 
-def _is_on_spike(fit: Fit) -> bool:
-    is_flexible = isinstance(fit.likelihood.regression.family, FlexibleFamily)
-    return is_flexible and has_spike(fit.likelihood, fit.theta)
+def _diverging(fit: Fit, names: Any) -> str:
+    """Name the parameters that have vanished, and those that have no estimate."""
+    diverging, names = fit.estimate.diverging, np.array(names)
+    kinds = (
+        (diverging & fit.vanished, "runs", "run", "to zero, without a standard error"),
+        (diverging & ~fit.vanished, "has", "have", "no finite estimate and no standard error"),
+    )
+    return "; ".join(
+        f"{', '.join(names[which])} {one if which.sum() == 1 else several} {fate}"
+        for which, one, several, fate in kinds
+        if which.any()
+    )
 
 
 @np.errstate(all="ignore")
 def _advice(fit: Fit) -> str:
     """Return the likely cause of diverging parameters, and what to do about it."""
-    regression, diverging = fit.likelihood.regression, fit.estimate.diverging
-    family, count = regression.family, regression.slices[0].stop
-    log_shapes = [np.mean(log_shape) for log_shape in regression.linear(fit.theta)[1:]]
+    law, diverging = fit.cases.law, fit.estimate.diverging
+    count, own_advice = law.slices[0].stop, law.ridge_advice(fit.theta)
     empty_group = (
         "A group without failures is the usual cause: merge it with another, or hold the "
         "coefficient with fixed=."
@@ -71,20 +77,21 @@ def _advice(fit: Fit) -> str:
             "Too few failures keep any weight. Raise c or x_weights if you set them, or use a "
             "simpler model."
         )
-    if not isinstance(family, FlexibleFamily):
-        by_shape = (diverging & fit.estimate.is_positive).any()
-        return family.ridge_advice(log_shapes) if by_shape else empty_group
+    if not fit.cases.has_ridges:
+        if not (diverging & fit.estimate.is_positive).any() and not fit.vanished.any():
+            return empty_group
+        return f"{own_advice} {_USABLE}" if fit.is_regular else own_advice
     flat = fit.identification.flat
     if not flat[:, count:].any():
         return empty_group
-    sentences = [family.ridge_advice(log_shapes)]
+    sentences = [own_advice]
     if flat[:, :count].any():
         sentences.append("Some coefficient diverges at any shape. " + empty_group)
-    elif fit.estimator.is_likelihood and has_edge(fit.likelihood, fit.theta):
+    elif fit.estimator.is_likelihood and fit.cases.rests_on_few(fit.theta):
         sentences.append(
             "The fit rests on a few failures, so the errors that are shown are rough and may be "
             "too small."
         )
     elif fit.solution.stationary:
-        sentences.append("Slopes and predictions that show a standard error can be used.")
+        sentences.append(_USABLE)
     return " ".join(sentences)

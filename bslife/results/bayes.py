@@ -2,37 +2,32 @@
 
 from __future__ import annotations
 
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from bslife.bayes import prediction
-from bslife.bayes.convergence import LEAST_ESS, MOST_RHAT, Convergence
-from bslife.bayes.posterior import MOST_WORK
-from bslife.bayes.warmup import effective_share
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
 from bslife.graphics.diagnostics import plot_panel
-from bslife.inputs.alerts import NotAvailableError, warn
-from bslife.inputs.messages import check_alpha, listed, refuse_unknown, suggestion
+from bslife.inputs import stored
+from bslife.inputs.alerts import NotAvailableError, warn_if
+from bslife.inputs.messages import check_alpha, refuse_unknown, suggestion
 from bslife.inputs.saving import SavableResults
+from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel
+from bslife.reports.posterior import PosteriorOutcome
 from bslife.reports.predictions import PredictionResults
+from bslife.reports.summary import activation_energy_notes, count_facts
 from bslife.reports.tables import TextSummary, TextTable, fact_rows, number
-from bslife.results import LifetimeResults
-from bslife.results.summaries import activation_energy_notes, count_facts
-
-if TYPE_CHECKING:
-    from bslife.models.bayesian.fitting import BayesianModel
+from bslife.results.lifetime import LifetimeResults
 
 _PREDICTION_KEYWORDS = ("exog", "which", "at", "given", "offset", "exog_dispersion", "transform")
 _MOST_TRACES = 40
 _LOWEST_NAMED = 3
-_LOPSIDED = 0.02  # the effective share of draws whose sd is seven times their mean
 _LATENT_COLUMNS = ["rate", "rate_sd", "rate_lower", "rate_upper", "frailty", "frailty_sd"]
 
 
@@ -49,17 +44,14 @@ class BayesResults(SavableResults):
         Whether every R-hat is below 1.01 and every effective sample size at least 400.
     """
 
-    def __init__(
-        self,
-        model: BayesianModel,
-        log_params: Array,
-        record: dict[str, Any],
-        row_record: dict[str, Any],
-    ) -> None:
-        self.model, self.nobs = model, model.nobs
-        self._log_params, self._record, self._row_record = log_params, record, row_record
-        self._convergence = Convergence(*(record[field] for field in Convergence._fields))
+    def __init__(self, model: Any, outcome: PosteriorOutcome) -> None:
+        self.model, self.outcome, self.nobs = model, outcome, model.nobs
+        self._log_params, self._convergence = outcome.log_params, outcome.convergence
         self.converged = not self._convergence.poor.any()
+
+    @property
+    def _spec(self) -> Specification:
+        return self.outcome.spec
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and hasattr(LifetimeResults, name) and name not in dir(self):
@@ -72,8 +64,8 @@ class BayesResults(SavableResults):
     @property
     def _chains(self) -> Array:
         """The ``(chains, draws, parameters)`` draws as reported."""
-        drawn = from_logs(self._log_params, self.model._is_positive)
-        return np.where(self.model.fixed_paramsmask, drawn, self.model._fixed)
+        drawn = from_logs(self._log_params, self._spec.parameters.is_positive)
+        return np.where(self.model.fixed_paramsmask, drawn, self._spec.parameters.held)
 
     @property
     def _pooled(self) -> Array:
@@ -81,12 +73,12 @@ class BayesResults(SavableResults):
 
     @property
     def _free_names(self) -> list[str]:
-        return list(self._record["priors"])
+        return list(self.outcome.record["priors"])
 
     def _of_free(self, values: Array) -> Any:
         table = np.full(self.model.nparams, np.nan)
         table[self.model.fixed_paramsmask] = values
-        return self.model._by_parameter(table)
+        return self._spec.by_parameter(table)
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -99,22 +91,20 @@ class BayesResults(SavableResults):
     @property
     def priors(self) -> dict[str, str]:
         """The prior of each free parameter, as text."""
-        return dict(self._record["priors"])
+        return dict(self.outcome.record["priors"])
 
     @property
     @np.errstate(all="ignore")
     def params(self) -> Any:
         """The posterior means."""
-        model = self.model
-        return model._by_parameter(
-            np.where(model.fixed_paramsmask, self._pooled.mean(axis=0), model._fixed)
-        )
+        held = self._spec.parameters.held
+        return self._spec.by_parameter(np.where(np.isnan(held), self._pooled.mean(axis=0), held))
 
     @property
     @np.errstate(all="ignore")
     def bse(self) -> Any:
         """The posterior standard deviations."""
-        return self.model._by_parameter(
+        return self._spec.by_parameter(
             self._pooled.std(axis=0, ddof=1) * self.model.fixed_paramsmask
         )
 
@@ -123,7 +113,7 @@ class BayesResults(SavableResults):
         """Return the posterior covariance of the parameters."""
         free = self.model.fixed_paramsmask
         cov = np.cov(self._pooled, rowvar=False) * np.outer(free, free)
-        return self.model._by_parameter(cov, self.model.exog_names)
+        return self._spec.by_parameter(cov, self.model.exog_names)
 
     @np.errstate(all="ignore")
     def conf_int(self, alpha: float = 0.05) -> Any:
@@ -140,7 +130,7 @@ class BayesResults(SavableResults):
             The lower and upper limit of each parameter.
         """
         check_alpha(alpha)
-        return self.model._by_parameter(
+        return self._spec.by_parameter(
             np.quantile(self._pooled, [alpha / 2, 1 - alpha / 2], axis=0).T
         )
 
@@ -159,55 +149,12 @@ class BayesResults(SavableResults):
         """The effective sample size of the 5% and 95% quantiles; NaN for a fixed parameter."""
         return self._of_free(self._convergence.tail)
 
-    def _trouble(self) -> str:
-        found, names = self._convergence, np.array(self._free_names)
-        if self.converged:
-            return ""
-        return (
-            f"The draws of {listed(names[found.poor])} are too few or mix too slowly to trust: "
-            f"R-hat is up to {found.rhat.max():.3f} (it should be below {MOST_RHAT}) and the "
-            f"effective sample size as low as {min(found.bulk.min(), found.tail.min()):.0f} (it "
-            f"should be at least {LEAST_ESS}). Ask for more draws, or give more informative "
-            "priors to parameters that the data say little about."
-        )
-
-    def _instability(self) -> str:
-        if not (count := self._record["n_unstable"]):
-            return ""
-        which = f"{count} of the rows"
-        if self._row_record:
-            which = (
-                f"row{'s' * (count > 1)} "
-                f"{listed(self.model._row_labels[self._row_record['unstable']])}"
-            )
-        return (
-            f"The CPO is unstable for {which}, so the LPML is uncertain and probably too high. "
-            "Leaving such a row out changes the posterior greatly: check it, or use a smaller "
-            "model or more informative priors."
-        )
-
-    @np.errstate(all="ignore")
-    def _long_tails(self) -> str:
-        shares = effective_share(np.concatenate(self._log_params))
-        names = np.array(self.model.exog_names)[self.model._is_positive & (shares < _LOPSIDED)]
-        if not len(names):
-            return ""
-        return (
-            f"The mean and sd of {listed(names)} rest on a few very large draws. Quote the limits "
-            "or draws.median() instead. Covariates far from zero can cause this."
-        )
-
-    def _ordinates(self) -> tuple[Array, Array]:
-        self.model._sample  # noqa: B018  (refuses after remove_data)
-        return self._row_record["log_cpo"], self._row_record["unstable"]
-
     @property
     def log_cpo(self) -> Any:
         """The log of :attr:`cpo`, which does not underflow."""
-        values = self._ordinates()[0].copy()
-        if instability := self._instability():
-            warn(instability, ConvergenceWarning)
-        return self.model._by_row(values, "log_cpo")
+        values = self.outcome.ordinates()[0].copy()
+        warn_if(self.outcome.instability(), ConvergenceWarning)
+        return self._spec.by_row(values, "log_cpo")
 
     @property
     def cpo(self) -> Any:
@@ -215,14 +162,13 @@ class BayesResults(SavableResults):
 
         With counts, one unit of the row is left out.
         """
-        return self.model._by_row(np.exp(np.asarray(self.log_cpo)), "cpo")
+        return self._spec.by_row(np.exp(np.asarray(self.log_cpo)), "cpo")
 
     @property
     def lpml(self) -> float:
         """The log pseudo marginal likelihood, on the response's scale: the sum of log CPO."""
-        if instability := self._instability():
-            warn(instability, ConvergenceWarning)
-        return self._record["lpml"]
+        warn_if(self.outcome.instability(), ConvergenceWarning)
+        return self.outcome.record["lpml"]
 
     @property
     def latent(self) -> pd.DataFrame | None:
@@ -231,12 +177,8 @@ class BayesResults(SavableResults):
         For ``gamma_rates``, by row or by group: the ``rate``'s mean, ``rate_sd`` and 95% limits
         ``rate_lower`` and ``rate_upper``; and the ``frailty``'s mean and ``frailty_sd``.
         """
-        if not hasattr(self.model, "_latent"):
-            return None
-        if "latent" not in self._row_record:
-            rng = np.random.default_rng(self._record["latent_seed"])
-            self._row_record["latent"] = self.model._latent(np.concatenate(self._log_params), rng)
-        return pd.DataFrame(*self._row_record["latent"], _LATENT_COLUMNS, copy=True)
+        found = self.outcome.latent()
+        return None if found is None else pd.DataFrame(*found, _LATENT_COLUMNS, copy=True)
 
     def get_prediction(
         self,
@@ -263,28 +205,7 @@ class BayesResults(SavableResults):
             Its ``summary_frame(alpha)`` tabulates the predictions and limits.
         """
         refuse_unknown(keywords, _PREDICTION_KEYWORDS, "A Bayesian prediction")
-        model, log_params = self.model, np.concatenate(self._log_params)
-        request = model._request(exog, which, at, given, **keywords)
-        nrows, regression = len(request.rows), request.regression
-        count = nrows * len(request.quantities)
-        most = MOST_WORK / (len(log_params) * model._prediction_cost(request.quantities[0]))
-        if count > most:
-            raise ValueError(
-                f"{count:,} predictions of this kind at each of {len(log_params):,} draws exceed "
-                f"the limit of {most:,.0f}. Predict for fewer rows or values of at=."
-            )
-
-        @cache
-        def table(alpha: float) -> Array:
-            return request.table(
-                lambda q: prediction.summarize(
-                    model._evaluate, q, regression, nrows, log_params, alpha
-                )
-            )
-
-        predicted, sd = table(0.05)[..., 0], table(0.05)[..., 1]
-        model._check_predictions(request, predicted)
-        return PredictionResults(request, predicted, sd, lambda alpha: table(float(alpha))[..., 2:])
+        return self.outcome.predictions(self._spec.request(exog, which, at, given, **keywords))
 
     def predict(
         self,
@@ -346,15 +267,14 @@ class BayesResults(SavableResults):
             It prints as text, shows as HTML in a notebook, and has ``as_latex``.
         """
         model, (chains, draws, _) = self.model, self._log_params.shape
-        name, facts = model._describe()
         left = [
             ("Dep. Variable", yname or model.endog_names),
-            ("Model", type(model).__name__),
-            *facts,
-            ("Draws", f"{chains} x {draws}, thinned by {self._record['thinning']}"),
+            ("Model", self._spec.model_name),
+            *self._spec.facts,
+            ("Draws", f"{chains} x {draws}, thinned by {self.outcome.record['thinning']}"),
             ("Converged", str(self.converged)),
         ]
-        right = [*count_facts(model._layout), ("LPML", f"{self._record['lpml']:.2f}")]
+        right = [*count_facts(self._spec.layout), ("LPML", f"{self.outcome.record['lpml']:.2f}")]
         rows = [
             [label, *map(number, row[:4]), f"{row[4]:.0f}", f"{row[5]:.3f}"]
             if free
@@ -368,17 +288,18 @@ class BayesResults(SavableResults):
         ]
         tables = [
             TextTable(
-                fact_rows(left, right), title=f"Bayesian {name} Results" if title is None else title
+                fact_rows(left, right),
+                title=f"Bayesian {self._spec.title}" if title is None else title,
             ),
             TextTable(
                 rows, ["", "mean", "sd", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "ESS", "R-hat"]
             ),
             TextTable(list(map(list, self.priors.items())), ["", "prior"]),
         ]
-        cautions = self._trouble(), self._instability(), self._long_tails()
+        cautions = self.outcome.trouble(), self.outcome.instability(), self.outcome.long_tails()
         notes = [f"Warning: {note}" for note in cautions if note]
-        if hasattr(model, "_link") and model._link.is_log:
-            notes += activation_energy_notes(self, alpha)
+        limits = np.asarray(self.conf_int(alpha))
+        notes += activation_energy_notes(self._spec, np.asarray(self.params), limits, alpha)
         return TextSummary(tables, notes)
 
     def plot_trace(self, params: Any = None) -> Any:
@@ -424,9 +345,11 @@ class BayesResults(SavableResults):
         Figure
             Censored rows have markers of their own, since theirs are probabilities.
         """
-        log_cpo, unstable = self._ordinates()
+        log_cpo, unstable = self.outcome.ordinates()
         lowest = np.argsort(log_cpo)[:_LOWEST_NAMED]
-        panel = case_panel(self.model, log_cpo, lowest, ylabel="log CPO", unstable=unstable)
+        panel = case_panel(
+            self._spec, log_cpo, lowest, by_row=True, ylabel="log CPO", unstable=unstable
+        )
         return plot_panel(panel, ax)
 
     def to_arviz(self, log_likelihood: bool = True) -> Any:
@@ -463,7 +386,7 @@ class BayesResults(SavableResults):
 
     @np.errstate(all="ignore")
     def _unit_log_likelihoods(self) -> Array:
-        target, (chains, draws, _) = self.model._target(), self._log_params.shape
+        target, (chains, draws, _) = self._spec.target(), self._log_params.shape
         if (target.counts % 1).any() or chains * draws * target.counts.sum() > 1e8:
             raise ValueError(
                 "The log-likelihood of every unit needs whole counts, and is limited to "
@@ -477,16 +400,18 @@ class BayesResults(SavableResults):
 
         The draws, LPML, summary and predictions for new rows remain.
         """
-        if self.model._dataset.sample is not None:
-            self.model, self._row_record = self.model._without_data(), {}
+        if self._spec.has_rows:
+            self.model = self.model.with_data(stored.without_rows(self._spec.layout))
+            self.outcome = replace(self.outcome, spec=self.model.specification, row_record={})
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "model": self.model,
             "log_params": self._log_params,
-            "record": self._record,
-            "row_record": self._row_record,
+            "record": self.outcome.record,
+            "row_record": self.outcome.row_record,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        BayesResults.__init__(self, **state)
+        model, *saved = (state[name] for name in ("model", "log_params", "record", "row_record"))
+        BayesResults.__init__(self, model, PosteriorOutcome(model.specification, *saved))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from bslife.estimation.ridges.edges import is_unbounded, rests_on_few
+from bslife.families.derivatives import Array
 from bslife.inference import criteria, nested
 from bslife.inputs.alerts import warn
-from bslife.models.lifetime import LifetimeModel
+from bslife.inputs.columns import Rows
+from bslife.inputs.specifications.base import Specification
 from bslife.results.base import ResultsBase
 
 
@@ -56,7 +57,7 @@ def compare(fits: Mapping[Any, Any]) -> pd.DataFrame:
     k = np.array([fit.model.k_free for fit in fits.values()])
     read = _read_posterior if _is_bayesian(first) else _read_maximum
     values, notes = zip(*(read(name, fit) for name, fit in fits.items()), strict=True)
-    scores = np.add(values, [_to_time_scale(fit.model) for fit in fits.values()])
+    scores = np.add(values, [_to_time_scale(fit.outcome.spec) for fit in fits.values()])
     if _is_bayesian(first):
         shortfalls, weights = criteria.shortfalls_and_weights(scores)
         columns = {"lpml": scores, "delta_lpml": shortfalls}
@@ -106,23 +107,28 @@ def _check_kinds(fits: Any) -> None:
 def _check_same_data(fits: Mapping[Any, Any]) -> None:
     """Refuse likelihoods that are not probabilities of the same observations."""
     for name, fit in fits.items():
-        if fit.model._dataset.sample is None:
+        if not fit.outcome.spec.has_rows:
             raise ValueError(
                 f"{name!r} has lost its rows to remove_data(), so they cannot be checked against "
                 "those of the other fits. Fit the model again."
             )
-    (name, model), *others = ((name, fit.model) for name, fit in fits.items())
+    (name, spec), *others = ((name, fit.outcome.spec) for name, fit in fits.items())
     for other_name, other in others:
-        if difference := _data_difference(model, other) or _grouping_difference(model, other):
+        if difference := _data_difference(spec, other) or _grouping_difference(spec, other):
             raise ValueError(f"{name!r} and {other_name!r} cannot be compared: {difference}")
 
 
-def _data_difference(first: Any, second: Any) -> str:
-    one, two = first._sample, second._sample
+def _positions(rows: Rows) -> Array:
+    return np.arange(rows.total) if rows.positions is None else rows.positions
+
+
+def _data_difference(first: Specification, second: Specification) -> str:
+    one, two = first.sample, second.sample
     sizes = len(one.rows), len(two.rows)
     # Tied times can hide that each model dropped a different row.
     if sizes[0] != sizes[1] or (
-        one.rows.total == two.rows.total and not np.array_equal(first.rows_used, second.rows_used)
+        one.rows.total == two.rows.total
+        and not np.array_equal(*map(_positions, (one.rows, two.rows)))
     ):
         return (
             f"they use different rows ({sizes[0]:,} and {sizes[1]:,} of them). A missing value in "
@@ -139,39 +145,36 @@ def _data_difference(first: Any, second: Any) -> str:
     return ""
 
 
-def _grouping_difference(first: Any, second: Any) -> str:
-    grouped = [getattr(model, "_grouped_times", False) for model in (first, second)]
-    if grouped[0] != grouped[1]:
+def _grouping_difference(first: Specification, second: Specification) -> str:
+    one, two = first.cuts_of_times, second.cuts_of_times
+    if (one is None) != (two is None):
         return (
             "a gamma-process likelihood holds probabilities of grouped times, and the other holds "
             "densities. Compare gamma-process models only with each other."
         )
-    if grouped[0] and not np.array_equal(first.cuts, second.cuts):
+    if one is not None and two is not None and not np.array_equal(one, two):
         return "they group the times into different intervals. Give both the same cuts."
     return ""
 
 
-def _to_time_scale(model: Any) -> float:
+def _to_time_scale(spec: Specification) -> float:
     """Return what turns a log-likelihood of the model's response into one of times."""
-    if not model._log_response:
-        return 0.0
-    lifetimes = model._sample.lifetimes
-    return -model._reported.weighted(np.where(lifetimes.exact, lifetimes.lower, 0.0)).sum()
+    return spec.log_jacobian(to_times=True).sum() if spec.log_response else 0.0
 
 
 def _read_maximum(name: Any, fit: Any) -> tuple[float, str]:
     """Return a fit's log-likelihood, NaN if that means nothing, and a note."""
     if fit.converged:
         return fit.llf, ""
-    record = fit._record
+    record, solved = fit.outcome.record, fit.outcome.fit
     if not record["diverges"]:
         warn(f"{name!r} may be ranked too low. {record['trouble']}", ConvergenceWarning)
         return fit.llf if np.isfinite(fit.llf) else np.nan, "did not converge"
-    if isinstance(fit.model, LifetimeModel) and is_unbounded(fit._fit.likelihood, fit._fit.theta):
+    if solved.cases.is_unbounded(solved.theta):
         note = "unbounded likelihood"
     elif not record["stationary"]:
         note = "likelihood still rising"
-    elif isinstance(fit.model, LifetimeModel) and rests_on_few(fit._fit.likelihood, fit._fit.theta):
+    elif solved.cases.rests_on_few(solved.theta):
         return fit.llf, "no finite maximum; rests on a few failures"
     else:
         return fit.llf, "no finite maximum"

@@ -26,31 +26,29 @@ def _read(
         )
     plotted_groups.refuse_too_many(len(fits), "fits", "Pass the best few.")
     # One response in time units puts every fit on that scale.
-    name = min(fits, key=lambda name: fits[name].model._log_response)
-    reference = fits[name]
-    model = reference.model
-    likelihood = model._reported
+    name = min(fits, key=lambda name: fits[name].outcome.spec.log_response)
+    spec = fits[name].outcome.spec
     for other, fit in fits.items():
-        if not nested.same_lifetimes(likelihood, fit.model._reported):
+        if not nested.same_lifetimes(spec.reported, fit.outcome.spec.reported):
             raise ValueError(
                 f"{name!r} and {other!r} use different rows or responses. A missing value in one "
                 "model's covariates is a common cause: fit all to the same complete rows."
             )
-    rows = np.ones(likelihood.nrows)
+    rows = np.ones(spec.reported.nrows)
     if where is not None:
-        rows = as_floats(model._sample.rows.align_vector(where, "where"), "where")
+        rows = as_floats(spec.sample.rows.align_vector(where, "where"), "where")
         if not (np.isin(rows, (0, 1)).all() and rows.any()):
             raise ValueError("where must be True for the rows to show, and False for the rest.")
-    origin = plotted_groups.read_log_age(given, "given", model._log_response)
-    richest = max(fits.values(), key=lambda fit: len(fit.model._layout.exog_names))
-    observed = plotted_groups.observed_curve(richest, rows == 1, origin)
+    origin = plotted_groups.read_log_age(given, "given", spec.log_response)
+    richest = max(fits.values(), key=lambda fit: len(fit.outcome.spec.layout.exog_names))
+    observed = plotted_groups.observed_curve(richest.outcome, rows == 1, origin)
     if observed.end <= observed.origin:
         raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
     cohorts = {
-        name: plotted_groups.fitted_cohort(fit, rows == 1, observed.origin)
+        name: plotted_groups.fitted_cohort(fit.outcome, rows == 1, observed.origin)
         for name, fit in fits.items()
     }
-    return cohorts, observed, plotted_groups.time_axis(reference)
+    return cohorts, observed, plotted_groups.time_axis(spec)
 
 
 def plot_comparison(
@@ -112,4 +110,6 @@ def plot_comparison_quantiles(
             "plot_comparison."
         )
     fitted = {name: cohort.quantiles(shares) for name, cohort in cohorts.items()}
+    for name, quantiles in fitted.items():
+        quantiles[quantiles > cohorts[name].known_until] = np.nan
     return candidates.quantile_figure(fitted, observed, time, ax)

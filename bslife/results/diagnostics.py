@@ -7,14 +7,14 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.diagnostics import envelope, outliers, perturbations, residuals, screening
-from bslife.diagnostics.rows import largest, refit_cost
-from bslife.estimation.robust.estimator import RobustEstimator
+from bslife.diagnostics.rows import largest
 from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
+from bslife.reports.columns import varying_column, varying_columns
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope, residual_name
 from bslife.reports.influence import leading
@@ -31,16 +31,16 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
 
     def _quick_envelope(self, nrep: int, rng: Any, censoring: str, strata: Any) -> Envelope | str:
         """Return an envelope of at most a few thousand units, or the reason that there is none."""
-        fit, codes, rng = self._fit, self._strata(strata), np.random.default_rng(rng)
-        CensoringPlan(fit.likelihood.lifetimes, censoring, codes)  # a wrong plan is an error
-        most = max(_MOST_SIMULATED_UNITS // refit_cost(fit), _FEWEST_SIMULATED_UNITS)
+        fit, codes, rng = self._fit, self.outcome.strata(strata), np.random.default_rng(rng)
+        CensoringPlan(fit.cases.recorded, censoring, codes)  # a wrong plan is an error
+        most = max(_MOST_SIMULATED_UNITS // fit.cost, _FEWEST_SIMULATED_UNITS)
         try:
             part, plan, rows = envelope.random_part(fit, codes, censoring, most, rng)
             envelope.refuse_too_many_replicates(part, nrep)
             simulation = envelope.simulate(part, plan, "quantile", True, nrep, rng)
         except ValueError as error:
             return str(error)
-        return Envelope(self.model, simulation, rows, "quantile", True)
+        return Envelope(self._spec, simulation, rows, "quantile", True)
 
     def diagnose(
         self,
@@ -62,8 +62,8 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         alpha : float
             The level at which a coefficient counts as significant.
         nrep : int
-            The number of simulated samples. Above 10,000 units (1,000 for a robust fit, 500 for
-            LEIL2 and MOLE) the distribution is checked on that many random ones; every case is
+            The number of simulated samples. Above 10,000 units (1,000 for a robust fit, down to 500
+            for costlier models) the distribution is checked on that many random ones; every case is
             still screened.
         rng, censoring, strata
             As in :meth:`bootstrap`.
@@ -75,7 +75,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         """
         check_alpha(alpha)
         check_count("nrep", nrep, least=_FEWEST_REPORT_REPLICATES)
-        self._need_estimates("diagnose()")
+        self.outcome.need_estimates("diagnose()")
         fit, notes = self._fit, []
         simulated = self._quick_envelope(nrep, rng, censoring, strata)
         whole = None
@@ -84,36 +84,36 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         elif simulated.nobs < self.nobs:
             notes.append(f"The distribution was checked on {simulated.nobs:,} random units.")
         else:
-            whole = simulated._simulation
+            whole = simulated.simulation
         if self.cov_type == "cluster":
             notes.append("The checks treat rows as independent; only p-values allow for clusters.")
-        counterpart = screening.counterpart(fit, self.model.exog)
-        other = counterpart if screening.is_usable(counterpart, fit) else None
+        other = None if "robust" in self._spec.refusals else self.outcome.counterpart()
+        other = other if other and screening.is_usable(other, fit) else None
         found = screening.screen(fit, other, whole)
         checked = None if isinstance(simulated, str) else simulated
-        return DiagnosticReport(self, other, found, checked, notes, alpha)
+        return DiagnosticReport(self.outcome, other, found, checked, notes, alpha)
 
     def _far_rows(self) -> Array:
         """Return the rows further out than a clean sample of this size is likely to have."""
         limit = -special.ndtri(min(0.25 / self.nobs, 0.025))
-        return largest(np.abs(outliers.tail_deviates(self._fit)), MOST_NAMED, limit)
+        return largest(np.abs(outliers.tail_deviates(self._fit, by_row=True)), MOST_NAMED, limit)
 
     def _residual_panel(self, values: Array, ylabel: str, against: str, centre: float) -> Panel:
         options: dict[str, Any] = {"ylabel": ylabel, "levels": (centre,)}
         if against == "fitted":
             with np.errstate(all="ignore"):
-                location, _ = self._fit.likelihood.regression.locate(self._fit.theta)
+                location = self._fit.cases.law.at(self._fit.theta).location
                 location = np.broadcast_to(location, values.shape)
                 life = np.exp(location)
-            if self.model._log_response or not (np.abs(location) < 100).all():
+            if self._spec.log_response or not (np.abs(location) < 100).all():
                 options |= {"x": location, "xlabel": "Fitted location (log time)"}
             else:
-                options |= {"x": life, "xlabel": f"Fitted {self.model._located}", "xscale": "log"}
+                options |= {"x": life, "xlabel": f"Fitted {self._spec.located}", "xscale": "log"}
         elif against != "index":
-            column = self._varying_column(against, self._varying_columns())
+            column = varying_column(against, varying_columns(self._spec))
             options |= {"x": column.values, "xlabel": against}
         title = f"Residuals against {'fitted values' if against == 'fitted' else against}"
-        return case_panel(self.model, values, self._far_rows(), title=title, **options)
+        return case_panel(self._spec, values, self._far_rows(), by_row=True, title=title, **options)
 
     def plot_residuals(
         self,
@@ -139,7 +139,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         -------
         matplotlib.figure.Figure
         """
-        check_choice("against", against, ("fitted", "index", *self._varying_columns()))
+        check_choice("against", against, ("fitted", "index", *varying_columns(self._spec)))
         values = np.asarray(self.get_residuals(kind, rng, randomize))
         ylabel = residual_name(kind, randomize and kind not in residuals.COUNTING_KINDS)
         return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)
@@ -163,23 +163,19 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         check_choice("which", which, ("residual", "covariate"))
         fit = self._fit
         if fit.estimator.is_likelihood:
-            fit = screening.counterpart(fit, self.model.exog)
+            fit = self.outcome.counterpart()
             if not screening.is_usable(fit, self._fit):
                 raise ValueError(
                     "The robust fit of this model does not converge, so it has no weights. Try "
                     "fit(estimator='huber').plot_weights()."
                 )
-        estimator = fit.estimator
-        assert isinstance(estimator, RobustEstimator)
-        weights = estimator.x_weights
-        if which == "residual":
-            weights = estimator.residual_weights(fit.likelihood, fit.theta)
+        weights = fit.estimator.case_weights(fit.cases, fit.theta)[:, int(which == "covariate")]
         panel = case_panel(
-            self.model,
+            self._spec,
             weights,
             largest(-weights, MOST_NAMED, -_LOW_WEIGHT),
             ylabel=f"{which.capitalize()} weight",
-            title=f"Weights of the {estimator.name} fit",
+            title=f"Weights of the {fit.estimator.name} fit",
             levels=(_LOW_WEIGHT,),
         )
         return plot_panel(panel, ax)
@@ -207,11 +203,11 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
             warn(f"The envelope is left out. {simulated}", InvalidTestWarning)
             first = self._residual_panel(values, ylabel, "index", 0.0)
         else:
-            first = simulated._panel()
+            first = simulated.panel()
         against_leverage = case_panel(
-            self.model,
-            values,
-            leading(influence._cooks),
+            self._spec,
+            values if self._fit.cases.groups is None else outliers.tail_deviates(self._fit),
+            leading(np.asarray(influence.generalized_cooks)),
             perturbations.leverage(self._fit),
             xlabel="Generalized leverage",
             ylabel=ylabel,
@@ -221,8 +217,8 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         panels = [
             first,
             self._residual_panel(values, ylabel, "fitted", 0.0),
-            influence._panel("generalized_cooks"),
+            influence.panel("generalized_cooks"),
             against_leverage,
         ]
         how = "" if self.estimator == "ml" else f" ({self.estimator})"
-        return plot_panels(panels, f"{self.model.family.name} fit of {self.model.endog_names}{how}")
+        return plot_panels(panels, f"{self._spec.name} fit of {self.model.endog_names}{how}")

@@ -10,8 +10,8 @@ from bslife.families.derivatives import Array
 from bslife.inference import bootstrap, nested
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_count
+from bslife.reports.bootstrap import warn_of_failures
 from bslife.results.base import ResultsBase
-from bslife.results.intervals import warn_of_failures
 from bslife.results.wald import WaldMethods
 
 
@@ -23,8 +23,8 @@ class HypothesisMethods(WaldMethods):
         if not isinstance(restricted, ResultsBase):
             raise ValueError(f"{test} needs the results of the restricted model: pass its .fit().")
         for results in (self, restricted):
-            results._need_likelihood(test)
-            results._need_solution(test)
+            results.outcome.need_likelihood(test)
+            results.outcome.need_solution(test)
         if self.cov_type != "nonrobust":
             warn(
                 f"{test} trusts the likelihood and ignores cov_type={self.cov_type!r}. Use "
@@ -32,7 +32,7 @@ class HypothesisMethods(WaldMethods):
                 InvalidTestWarning,
             )
         return nested.restricted_point(
-            self._fit, restricted._fit
+            self._fit, restricted.outcome.fit
         ), self.df_modelwc - restricted.df_modelwc
 
     def compare_lr_test(
@@ -60,12 +60,13 @@ class HypothesisMethods(WaldMethods):
         Returns
         -------
         statistic, pvalue : float
-            Twice the gain in log-likelihood, and its p-value.
+            Twice the gain in log-likelihood, and its p-value. A variance that is held at zero lies
+            on a boundary, which halves the p-value of its test.
         df : int
             The number of restrictions.
         """
-        _, df = self._nested(restricted, "The likelihood-ratio test")
-        statistic = 2 * float(self._fit.solution.value - restricted._fit.solution.value)
+        point, df = self._nested(restricted, "The likelihood-ratio test")
+        statistic = 2 * float(self._fit.solution.value - restricted.outcome.fit.solution.value)
         if statistic < -1e-5:
             raise ValueError(
                 "The restricted fit has the higher likelihood, so this fit is not at its "
@@ -73,9 +74,10 @@ class HypothesisMethods(WaldMethods):
             )
         statistic = max(statistic, 0.0)
         if nrep is None:
-            return statistic, float(special.chdtrc(df, statistic)), df
+            pvalue = nested.ratio_pvalue(statistic, df, self._fit, point, restricted.outcome.fit)
+            return statistic, pvalue, df
         check_count("nrep", nrep, least=19)
-        null, plan = restricted._censoring_plan(censoring, strata)
+        null, plan = restricted.outcome.censoring_plan(censoring, strata)
         ratios = bootstrap.likelihood_ratios(
             self._fit.expanded(), null, plan, nrep, np.random.default_rng(rng), n_jobs
         )
@@ -98,7 +100,7 @@ class HypothesisMethods(WaldMethods):
             The number of restrictions.
         """
         point, df = self._nested(restricted, "The score test")
-        statistic = nested.score_statistic(self._fit, point)
+        statistic = nested.score_statistic(self._fit, point, restricted.outcome.fit)
         if np.isnan(statistic):
             warn(
                 "The observed information is not positive definite at the restricted estimate, "

@@ -4,80 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import from_logs
-from bslife.families.derivatives import Array
 from bslife.inference import bootstrap, profile
 from bslife.inference.prediction import wald_limits
-from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count, refuse_unknown
+from bslife.reports.bootstrap import BootstrapResults, warn_of_failures
+from bslife.reports.predictions import warn_of_lost_limits
 from bslife.results.base import ResultsBase
 
 METHODS = ("wald", "profile", "bootstrap")
 _BOOTSTRAP_KEYWORDS = ("nrep", "kind", "rng", "n_jobs", "censoring", "strata")
-_TOLERATED_FAILURES = 0.05
 _MOST_PROFILE_WORK = 2e9  # rows x parameters x limits
-
-
-def warn_of_failures(n_failed: int, nrep: int) -> None:
-    """Warn if so many refits failed that the rest may mislead."""
-    if n_failed > _TOLERATED_FAILURES * nrep:
-        warn(
-            f"{n_failed} of {nrep} bootstrap refits did not converge and were left out, so the "
-            "result may be too optimistic. There are few failures for this model: prefer "
-            "method='profile'.",
-            ConvergenceWarning,
-        )
-
-
-class BootstrapResults:
-    """The replicates of a bootstrap, as ``LifetimeResults.bootstrap`` returns them.
-
-    Attributes
-    ----------
-    params : DataFrame or ndarray
-        One row for each refit that converged.
-    bse : Series or ndarray
-        Their standard deviations.
-    nrep, n_failed : int
-        The number of refits tried, and of those that did not converge.
-    """
-
-    def __init__(self, results: ResultsBase, replicates: bootstrap.Replicates) -> None:
-        self._model, self._estimate, self._replicates = results.model, results._estimate, replicates
-        params = from_logs(replicates.log_params, self._estimate.is_positive)
-        labelled = self._model._layout.labelled
-        self.params = pd.DataFrame(params, columns=self._model.exog_names) if labelled else params
-        self.bse = self._model._by_parameter(
-            params.std(axis=0, ddof=1) * self._model.fixed_paramsmask
-        )
-        self.n_failed = replicates.n_failed
-        self.nrep = len(params) + self.n_failed
-
-    def __repr__(self) -> str:
-        return f"<BootstrapResults: {self.nrep} refits, {self.n_failed} failed>"
-
-    def conf_int(self, alpha: float = 0.05) -> Any:
-        """Return studentised (bootstrap-t) limits, which are second-order accurate.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the confidence level.
-
-        Returns
-        -------
-        DataFrame or ndarray
-            Lower and upper limits; those of positive parameters are built on the log scale.
-        """
-        check_alpha(alpha)
-        estimate, replicates = self._estimate, self._replicates
-        errors = replicates.standard_errors(np.eye(len(estimate.log_params)))
-        limits = bootstrap.studentized_limits(
-            estimate.log_params, estimate.log_errors, replicates.log_params, errors, alpha
-        )
-        return self._model._by_parameter(from_logs(limits.T, estimate.is_positive).T)
 
 
 class IntervalMethods(ResultsBase):
@@ -98,24 +36,20 @@ class IntervalMethods(ResultsBase):
                 "Profile limits trust the likelihood, so they do not apply to a robust fit or a "
                 "sandwich or cluster covariance. Use method='bootstrap'."
             )
-        self._need_solution("A profile")
-        if count * self._fit.likelihood.nrows * self.df_modelwc * 20 > _MOST_PROFILE_WORK:
+        self.outcome.need_solution("A profile")
+        if count * self._fit.cases.nrows * self.df_modelwc * 20 > _MOST_PROFILE_WORK:
             raise ValueError(
-                f"{count:,} profiles over {self._fit.likelihood.nrows:,} rows exceed the limit of "
+                f"{count:,} profiles over {self._fit.cases.nrows:,} rows exceed the limit of "
                 f"{_MOST_PROFILE_WORK / 20:.0e} profiles x rows x parameters. Use method='wald', "
                 "or predict for fewer rows."
             )
 
-    def _warn_of_lost_limits(self, limits: Array, method: str, expected: Any = True) -> None:
-        if not (np.isnan(limits).any(axis=-1) & expected).any():
-            return
-        if method == "bootstrap":
-            advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
-        elif self.converged:
-            advice = "Use method='bootstrap'."
-        else:
-            advice = "The fit lies on a ridge: use method='wald', or the simpler model."
-        warn(f"Some {method} limits could not be found and are NaN. {advice}", ConvergenceWarning)
+    def _is_on_level_ridge(self) -> bool:
+        """Tell whether the fitted law has settled, though some parameters never do."""
+        fit = self._fit
+        if not (fit.is_regular or (fit.cases.has_ridges and fit.solution.stationary)):
+            return False
+        return not fit.cases.is_unbounded(fit.theta)
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **keywords: Any) -> Any:
         """Return confidence limits of the parameters.
@@ -145,8 +79,8 @@ class IntervalMethods(ResultsBase):
             limits = wald_limits(estimate.log_params, estimate.log_errors, alpha)
         else:
             limits = profile.parameter_limits(self._fit, alpha)
-            self._warn_of_lost_limits(limits, method)
-        return self.model._by_parameter(from_logs(limits.T, estimate.is_positive).T)
+            warn_of_lost_limits(limits, method, self.converged)
+        return self._spec.by_parameter(from_logs(limits.T, estimate.is_positive).T)
 
     def time_ratios(
         self, alpha: float = 0.05, method: str = "wald", **keywords: Any
@@ -164,12 +98,8 @@ class IntervalMethods(ResultsBase):
             ``time_ratio``, which is exp(coefficient), ``ci_lower`` and ``ci_upper``. The
             intercept's row is the life at zero covariates.
         """
-        if not self.model._link.is_log:
-            raise ValueError(
-                "Coefficients are log time ratios only under link='log'. Compare predictions "
-                "instead."
-            )
-        names = self.model._layout.exog_names
+        self._spec.refuse("time_ratios")
+        names = self._spec.parameters.coefficients
         table = np.column_stack([self.params, self.conf_int(alpha, method, **keywords)])[
             : len(names)
         ]
@@ -187,6 +117,8 @@ class IntervalMethods(ResultsBase):
         strata: Any = None,
     ) -> BootstrapResults:
         """Refit simulated or resampled data, with this fit's estimator and covariance.
+
+        On a ridge, the slopes and predictions that have a standard error get limits.
 
         Parameters
         ----------
@@ -214,18 +146,20 @@ class IntervalMethods(ResultsBase):
         kind = ("cases" if clustered else "parametric") if kind is None else kind
         check_choice("kind", kind, ("parametric", "cases"))
         check_count("nrep", nrep, least=2)
-        if not self.converged:
-            raise ValueError(f"The bootstrap needs a fit that converged. {self._record['trouble']}")
+        if not (self.converged or self._is_on_level_ridge()):
+            raise ValueError(f"The bootstrap needs a fit that converged. {self.outcome.trouble}")
         rng = np.random.default_rng(rng)
         if kind == "cases":
-            replicates = bootstrap.by_cases(self._fit, self._strata(strata), nrep, rng, n_jobs)
+            replicates = bootstrap.by_cases(
+                self._fit, self.outcome.strata(strata), nrep, rng, n_jobs
+            )
         elif clustered:
             raise ValueError(
                 "Simulated rows are independent, which ignores the clusters. Use kind='cases'."
             )
         else:
             replicates = bootstrap.parametric(
-                *self._censoring_plan(censoring, strata), nrep, rng, n_jobs
+                *self.outcome.censoring_plan(censoring, strata), nrep, rng, n_jobs
             )
         warn_of_failures(replicates.n_failed, nrep)
-        return BootstrapResults(self, replicates)
+        return BootstrapResults(self.outcome, replicates)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
+from bslife.families.derivatives import Array
 from bslife.inference import acceleration, levels
 from bslife.inference.prediction import wald_limits
 from bslife.inference.quantities import Quantity
@@ -14,6 +15,7 @@ from bslife.inputs.alerts import warn
 from bslife.inputs.formula_design import check_size
 from bslife.inputs.messages import check_alpha, check_choice, listed
 from bslife.inputs.variables import Groups, Variables
+from bslife.reports.predictions import predicted_table, warn_of_lost_limits
 from bslife.results.predictions import PredictionMethods
 
 _MOST_LEVELS = 200
@@ -73,29 +75,30 @@ class LifeTestMethods(PredictionMethods):
             times, not of log times.
         """
         check_alpha(alpha)
-        ratio, index = self._life_ratio(use, test, which, at, offset, exog_dispersion)
+        ratio, index, unknown = self._life_ratio(use, test, which, at, offset, exog_dispersion)
         self._check_method(method, keywords, len(index))
         estimate = self._estimate
-        centre = ratio.value(estimate.log_params)
+        centre = np.where(unknown, np.nan, ratio.value(estimate.log_params))
         errors = estimate.standard_errors(ratio.gradient(estimate.log_params))
         if method == "wald":
             limits = wald_limits(centre, errors, alpha)
         elif method == "profile":
             limits = acceleration.profile_limits(self._fit, ratio, alpha)
         else:
-            replicates = self.bootstrap(**keywords)._replicates
+            replicates = self.bootstrap(**keywords).replicates
             limits = acceleration.bootstrap_limits(ratio, centre, errors, replicates, alpha)
         if method != "wald":
-            self._warn_of_lost_limits(limits, method, ~np.isnan(centre))
+            warn_of_lost_limits(limits, method, self.converged, ~np.isnan(centre))
         with np.errstate(all="ignore"):
             table = np.column_stack([np.exp(centre), np.exp(centre) * errors, np.exp(limits)])
+        table[unknown] = np.nan
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])
 
     def _life_ratio(
         self, use: Any, test: Any, which: str | None, at: Any, offset: Any, exog_dispersion: Any
-    ) -> tuple[acceleration.LogLifeRatio, pd.Index]:
-        """Validate the two conditions; return their paired rows and the pairs' labels."""
-        which = self.model._default_prediction if which is None else which
+    ) -> tuple[acceleration.LogLifeRatio, pd.Index, Array]:
+        """Validate the two conditions; return their pairs, the labels, and which lack a life."""
+        which = self._spec.default_prediction if which is None else which
         check_choice("which", which, ("median", "mean", "quantile"))
         if use is None or test is None:
             raise ValueError("use and test must both give stresses, such as {'celsius': 130}.")
@@ -105,7 +108,10 @@ class LifeTestMethods(PredictionMethods):
             _pair(exog_dispersion, "exog_dispersion"),
             strict=True,
         )
-        requests = [self.model._request(exog, which, at, None, *rest) for exog, *rest in sides]
+        requests = [
+            self._spec.request(exog, which, at, offset=shift, exog_dispersion=side)
+            for exog, shift, side in sides
+        ]
         probability = requests[0].quantities[0].at
         if at is not None and (np.ndim(at) or not 0 < probability < 1):
             raise ValueError("at must be one probability between 0 and 1, such as 0.1.")
@@ -115,23 +121,25 @@ class LifeTestMethods(PredictionMethods):
                 f"use has {sizes[0]} rows and test has {sizes[1]}. Give them as many rows each, "
                 "or one of them a single row."
             )
+        unknown = np.zeros(max(sizes), bool)
         for request in requests:
-            lives = self._predicted(request)  # warns of rows that the link gives no life
+            _, lives = predicted_table(self.outcome, request)  # warns of rows without one
+            unknown |= np.isnan(lives[:, 0])
             if which == "mean" and np.isinf(lives).any():
                 raise ValueError("This fit has no finite mean life. Use which='median'.")
         at_use, at_test = (
-            request.regression.take(np.arange(max(sizes)) % size)
+            request.law.take(np.arange(max(sizes)) % size)
             for request, size in zip(requests, sizes, strict=True)
         )
-        life = Quantity(which, self.model.family, at=probability)
+        life = Quantity(which, at_use.kernel, at=probability)
         index = requests[sizes[1] >= sizes[0]].index
-        return acceleration.LogLifeRatio(life, at_use, at_test, len(index)), index
+        return acceleration.LogLifeRatio(life, at_use, at_test, len(index)), index, unknown
 
     def _levels(self, by: Any, test: str) -> Groups:
         """Return the stress levels, if a likelihood-ratio test over them makes sense."""
-        self._need_likelihood(test)
-        self._need_solution(test)
-        groups = Variables(self.model).levels(by)
+        self.outcome.need_likelihood(test)
+        self.outcome.need_solution(test)
+        groups = Variables(self._spec).levels(by)
         if groups.size > min(_MOST_LEVELS, self.nobs / _FEWEST_UNITS_PER_LEVEL):
             raise ValueError(
                 f"{test} needs at most {_MOST_LEVELS} levels, with {_FEWEST_UNITS_PER_LEVEL} or "
@@ -189,30 +197,27 @@ class LifeTestMethods(PredictionMethods):
         df : int
             The number of levels that show a shape, less one.
         """
-        family = self.model.family
-        if family.dispersion_name is None:
-            raise ValueError(
-                f"The {family.name} family has no shape to compare. Fit one that has, such as "
-                "weibull."
-            )
+        self._spec.refuse("dispersion")
         groups = self._levels(by, "The test of a common shape")
-        likelihood = self._fit.likelihood
-        predictor = 1 + family.shape_names.index(family.dispersion_name)
-        if not likelihood.regression.predictors[predictor].size:
-            raise ValueError(f"{family.dispersion_name} is held by fixed=. Refit with it free.")
-        usable = levels.shows_spread(likelihood.lifetimes, groups.codes)
+        cases = self._fit.cases
+        predictor, name = cases.law.dispersion, self._spec.dispersion_name
+        assert predictor is not None
+        if not cases.law.predictors[predictor].size:
+            raise ValueError(f"{name} is held by fixed=. Refit with it free.")
+        usable = levels.shows_spread(cases.lifetimes, groups.codes)
         if usable.sum() < 2:
             raise ValueError(
                 "Comparing shapes needs two or more levels with enough failures to show their "
                 f"spread, but there are {usable.sum()}. Choose other levels with by=."
             )
-        left_out = ~usable & (np.bincount(groups.codes, likelihood.lifetimes.failed) > 0)
+        left_out = ~usable & (np.bincount(groups.codes, cases.lifetimes.failed) > 0)
         if left_out.any():
             warn(
                 f"The test leaves out the level(s) {listed(np.array(groups.labels)[left_out])}: "
                 "all lives there could be equal, so they have no shape of their own.",
                 UserWarning,
             )
-        rows = usable[groups.codes]
-        statistic, df = levels.common_shape(self._fit.take(rows), groups.codes[rows], predictor)
+        kept = np.flatnonzero(usable[cases.of_cases(groups.codes, "The level")])
+        codes = groups.codes[cases.rows_of(kept)]
+        statistic, df = levels.common_shape(self._fit.take(kept), codes, predictor)
         return statistic, float(special.chdtrc(df, statistic)), df

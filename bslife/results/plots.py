@@ -31,14 +31,14 @@ class PlotMethods(PredictionMethods):
             raise ValueError(f"exog holds new rows. To group by a column, write by={exog!r}.")
         if keywords and exog is None:
             raise ValueError(f"{next(iter(keywords))}= describes new rows, so it needs exog too.")
-        model, groups, title = self.model, [], ""
-        origin = read_log_age(given, "given", model._log_response)
+        spec, groups, title = self._spec, [], ""
+        origin = read_log_age(given, "given", spec.log_response)
         if exog is None or by is not None:
-            panels = Variables(model).panels(by)
-            groups, title = plotted_groups.fitted_groups(self, panels, origin), panels.title
+            panels = Variables(spec).panels(by)
+            groups, title = plotted_groups.fitted_groups(self.outcome, panels, origin), panels.title
         if exog is not None:
-            groups += plotted_groups.new_rows(self, exog, origin, keywords)
-        return groups, Captions(plotted_groups.time_axis(self), model.family.name, title, alpha)
+            groups += plotted_groups.new_rows(self.outcome, exog, origin, keywords)
+        return groups, Captions(plotted_groups.time_axis(spec), spec.name, title, alpha)
 
     def plot_survival(
         self,
@@ -81,7 +81,7 @@ class PlotMethods(PredictionMethods):
             The figure that holds the axes.
         """
         groups, captions = self._plotted(exog, by, given, alpha, keywords)
-        is_log = self.model._log_response
+        is_log = self._spec.log_response
         times = time_grid(groups, is_log, read_log_age(until, "until", is_log))
         drawn = [Curve(g.label, g.cohort.survival(times, alpha), g.observed) for g in groups]
         return curves.survival_figure(drawn, [g.cohort.origin for g in groups], captions, ax)
@@ -114,7 +114,7 @@ class PlotMethods(PredictionMethods):
             The figure that holds the axes.
         """
         groups, captions = self._plotted(exog, by, given, alpha, keywords)
-        is_log = self.model._log_response
+        is_log = self._spec.log_response
         last, drawn = read_log_age(until, "until", is_log), []
         for group in groups:
             times = time_grid(groups if group.observed is None else [group], is_log, last)
@@ -155,7 +155,7 @@ class PlotMethods(PredictionMethods):
         )
         low, high = (shares.min(), shares.max()) if len(shares) else (0.02, 0.98)
         span = min(low / 2, 0.05), min((1 + high) / 2, 4 * high)
-        drawn, shapes, shown = [], [], [t for g in groups if g.observed for t in g.span()]
+        drawn, papers, shown = [], [], [t for g in groups if g.observed for t in g.span()]
         for label, cohort, observed in groups:
             first, last = cohort.quantiles(np.array(span))
             shown += [first, last]
@@ -164,8 +164,8 @@ class PlotMethods(PredictionMethods):
             points, survival, limits = cohort.survival(times, alpha)
             failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
             drawn.append(Curve(label, failed, observed))
-            shapes.append(list(map(np.median, cohort.regression.linear(self._estimate.log_params))))
-        paper = ProbabilityPaper(self.model.family, list(np.median(shapes, axis=0)[1:]))
+            papers.append(cohort.law.paper(self._estimate.log_params))
+        paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
         origins = [group.cohort.origin for group in groups]
         return curves.probability_figure(
             drawn, origins, paper, span, (min(shown), max(shown)), captions, ax
@@ -208,4 +208,4 @@ class PlotMethods(PredictionMethods):
         """
         if alpha is not None:
             check_alpha(alpha)
-        return stress_plot.plot_life_stress(self, stress, use, quantiles, alpha, ax)
+        return stress_plot.plot_life_stress(self.outcome, stress, use, quantiles, alpha, ax)

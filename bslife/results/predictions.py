@@ -2,13 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from bslife.families.derivatives import Array
-from bslife.inference import bootstrap, prediction, profile
-from bslife.inputs.alerts import warn
 from bslife.inputs.messages import refuse_unknown
-from bslife.reports.predictions import PredictionResults, Request
+from bslife.reports.predictions import PredictionResults, predicted_table, with_limits
 from bslife.results.intervals import IntervalMethods
 
 _ROW_KEYWORDS = ("offset", "exog_dispersion", "transform")
@@ -16,22 +11,6 @@ _ROW_KEYWORDS = ("offset", "exog_dispersion", "transform")
 
 class PredictionMethods(IntervalMethods):
     """``predict`` and ``get_prediction``."""
-
-    def _predicted(self, request: Request) -> Array:
-        log_params = self._estimate.log_params
-        regression = request.regression
-        if not regression.link.is_log and request.quantities[0].which != "linear":
-            with np.errstate(all="ignore"):
-                eta = regression.linear(log_params)[0]
-                outside = np.isnan(regression.link.location(eta)) & ~np.isnan(eta)
-            if outside.any():
-                warn(
-                    f"Under the {regression.link.name} link, {outside.sum()} of these rows have "
-                    "no positive life, so their predictions are NaN. The log link extrapolates "
-                    "safely.",
-                    UserWarning,
-                )
-        return request.table(lambda quantity: prediction.predict(quantity, regression, log_params))
 
     def predict(
         self,
@@ -66,8 +45,8 @@ class PredictionMethods(IntervalMethods):
             One value per row, or a table of rows by `at` if that is a sequence.
         """
         refuse_unknown(keywords, ("exog", "which", "at", "given", *_ROW_KEYWORDS), "predict()")
-        request = self.model._request(exog, which, at, given, **keywords)
-        return request.label(self._predicted(request))
+        request = self._spec.request(exog, which, at, given, **keywords)
+        return request.label(predicted_table(self.outcome, request)[1])
 
     @property
     def fittedvalues(self) -> Any:
@@ -103,30 +82,7 @@ class PredictionMethods(IntervalMethods):
             Its ``summary_frame(alpha)`` tabulates the predictions and limits.
         """
         for_rows = {name: keywords.pop(name) for name in _ROW_KEYWORDS if name in keywords}
-        request = self.model._request(exog, which, at, given, **for_rows)
+        request = self._spec.request(exog, which, at, given, **for_rows)
         self._check_method(method, keywords, len(request.rows) * len(request.quantities))
-        regression, estimate = request.regression, self._estimate
-        centre = request.table(lambda q: prediction.evaluate(q, regression, estimate.log_params))
-        errors = request.table(lambda q: prediction.standard_errors(q, regression, estimate))
-        replicates = self.bootstrap(**keywords)._replicates if method == "bootstrap" else None
-        # Every quantity of one request has the same scale.
-        scale = request.quantities[0]
-
-        @np.errstate(all="ignore")
-        def limits(alpha: float) -> Array:
-            if method == "wald":
-                return request.natural_limits(prediction.wald_limits(centre, errors, alpha))
-            columns = [
-                bootstrap.prediction_limits(
-                    quantity, regression, centre[:, j], errors[:, j], replicates, alpha
-                )
-                if replicates
-                else profile.prediction_limits(self._fit, quantity, regression, len(centre), alpha)
-                for j, quantity in enumerate(request.quantities)
-            ]
-            found = np.stack(columns, axis=1)
-            self._warn_of_lost_limits(found, method, ~np.isnan(centre))
-            return request.natural_limits(found)
-
-        se = prediction.natural_errors(scale, centre, errors)
-        return PredictionResults(request, self._predicted(request), se, limits)
+        replicates = self.bootstrap(**keywords).replicates if method == "bootstrap" else None
+        return with_limits(self.outcome, request, method, replicates)

@@ -41,8 +41,8 @@ class ResidualMethods(PredictionMethods):
         """
         check_choice("kind", kind, residuals.KINDS)
         rng = np.random.default_rng(rng) if randomize else None
-        values = residuals.residuals(self._fit.likelihood, self._fit.theta, kind, rng)
-        return self.model._by_row(values, f"resid_{kind}")
+        values = residuals.residuals(self._fit.cases, self._fit.theta, kind, rng)
+        return self._spec.by_row(values, f"resid_{kind}")
 
     @property
     def resid_response(self) -> Any:
@@ -108,10 +108,10 @@ class ResidualMethods(PredictionMethods):
         """
         check_choice("kind", kind, residuals.KINDS)
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
-        self._need_solution("An envelope")
+        self.outcome.need_solution("An envelope")
         envelope.refuse_too_many_replicates(self._fit, nrep)
         randomize = randomize and kind not in residuals.COUNTING_KINDS
-        fit, plan = self._censoring_plan(censoring, strata)
+        fit, plan = self.outcome.censoring_plan(censoring, strata)
         if self.cov_type == "cluster":
             warn(
                 "The envelope simulates independent rows and ignores the clusters, so its p-value "
@@ -127,4 +127,4 @@ class ResidualMethods(PredictionMethods):
                 "this model.",
                 ConvergenceWarning,
             )
-        return Envelope(self.model, simulation, self._fit.unit_rows(), kind, randomize)
+        return Envelope(self._spec, simulation, self._fit.cases.unit_rows(), kind, randomize)

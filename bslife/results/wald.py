@@ -162,23 +162,6 @@ class WaldMethods(ResultsBase):
             chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
         )
 
-    def _terms(self) -> dict[str, slice]:
-        """Return the parameters of each term of the location, then of the dispersion."""
-        layout, names = self.model._layout, self.model.exog_names
-        if layout.formulas is None:
-            return {
-                name: slice(j, j + 1)
-                for j, name in enumerate(names)
-                if not self.model._is_positive[j]
-            }
-        terms = dict(layout.formulas.location.info.term_name_slices)
-        if design := layout.formulas.dispersion:
-            prefix = f"log_{self.model.family.dispersion_name}:"
-            first = names.index(prefix + design.info.column_names[0])
-            for name, part in design.info.term_name_slices.items():
-                terms[prefix + name] = slice(first + part.start, first + part.stop)
-        return terms
-
     def wald_test_terms(
         self,
         skip_single: bool = False,
@@ -205,7 +188,9 @@ class WaldMethods(ResultsBase):
             As in statsmodels. Fixed parameters are not tested.
         """
         free = np.diag(self.model.fixed_paramsmask.astype(float))
-        terms = {name: free[part][free[part].any(axis=1)] for name, part in self._terms().items()}
+        terms = {
+            name: free[part][free[part].any(axis=1)] for name, part in self._spec.terms.items()
+        }
         tests = [(name, rows) for name, rows in terms.items() if len(rows) > skip_single]
         for piece in combine_terms or []:
             if not any(piece in name for name in terms):
@@ -250,7 +235,7 @@ class WaldMethods(ResultsBase):
         MultiCompResult
             As in statsmodels; the table is its ``result_frame``.
         """
-        formulas = self.model._layout.formulas
+        formulas = self._spec.layout.formulas
         codings = formulas.location.info.term_codings if formulas else {}
         factors = {
             term.name(): term
@@ -272,7 +257,7 @@ class WaldMethods(ResultsBase):
             raise ValueError(f"factor_labels needs {len(coding)} labels, one for each level.")
         first, second = np.triu_indices(len(levels), 1)
         contrasts = np.zeros((len(first), self.model.nparams))
-        contrasts[:, info.term_slices[term]] = coding[second] - coding[first]
+        contrasts[:, self._spec.terms[term_name]] = coding[second] - coding[first]
         labels = [f"{levels[j]}-{levels[i]}" for i, j in zip(first, second, strict=True)]
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=labels)
         return MultiCompResult(

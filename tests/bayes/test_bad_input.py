@@ -49,10 +49,7 @@ def test_posteriors_that_cannot_be_sampled(small):
 @pytest.mark.parametrize(
     ("formula", "keywords", "message"),
     [
-        ("t ~ x", {"upper": "t"}, "no upper=. Use a family"),
-        ("t ~ x", {"entry": "x"}, "no entry=. Use a family"),
-        ("t ~ x", {"dispersion": "~ x"}, "no dispersion=. Use a family"),
-        ("Surv(x, t, event) ~ 1", {}, "no delayed entry"),
+        ("t ~ x", {"dispersion": "~ x"}, "no shape"),
         ("t ~ x", {"event": "event"}, "status"),
         ("t ~ x", {"status": np.zeros(12)}, "failure"),
         ("I(t - 5) ~ x", {}, "time 0"),
@@ -66,9 +63,6 @@ def test_data_that_both_models_refuse(model, small, formula, keywords, message):
 
 @both_models
 def test_arguments_of_fit(model, small):
-    for keywords in ({"cov_type": "HC0"}, {"estimator": "robust"}, {"robust": True}):
-        with pytest.raises(ValueError, match="no robust estimators or sandwich errors"):
-            model("t ~ x", small).fit(**keywords)
     with pytest.raises(ValueError, match="fewer rows"):
         model("t ~ x", small.iloc[[0, 7]]).fit()
     with pytest.warns(UserWarning, match="stopped after 1 iteration"):
@@ -122,11 +116,8 @@ def test_cox_covariates_that_imitate_the_baseline(small):
         bsf.cox_gamma_process("t ~ h1", small.rename(columns={"x": "h1"}))
 
 
-def test_what_only_likelihood_fits_of_families_offer(small):
-    model = bsf.gamma_rates("t ~ x", small, status="event", frailty_var=0)
-    for res in (model.fit(), model.fit_bayes(rng=0)):
-        assert not hasattr(res, "diagnose")
-        with pytest.raises(NotImplementedError, match="time_ratios"):
-            res.time_ratios()
-    with pytest.raises(NotImplementedError, match="profile"):
-        model.fit().conf_int(method="profile")
+def test_what_only_likelihood_fits_offer(small):
+    res = bsf.gamma_rates("t ~ x", small, status="event", frailty_var=0).fit_bayes(rng=0)
+    assert not hasattr(res, "diagnose")
+    with pytest.raises(NotImplementedError, match="time_ratios"):
+        res.time_ratios()

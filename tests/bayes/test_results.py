@@ -173,18 +173,3 @@ for res in pickle.load(sys.stdin.buffer):
     expected = [res.predict(NEW, "sf", 9).sum() for res in fits]
     assert_allclose(np.array(output.stdout.split(), float), expected, rtol=1e-12)
 
-
-@pytest.mark.parametrize("name", ["gamma_rates", "cox_gamma_process"])
-def test_whatever_is_inherited_works_or_gives_a_reason(name):
-    res = pickle.loads(pickle.dumps(fitted(name, "fit")))
-    given = {"params": res.params, "r_matrix": "age = 0", "term_name": "C(drug)", "fun": np.exp}
-    skipped = {"fit_bayes", "from_formula", "load", "save", "remove_data", "initialize"}
-    for owner in (res.model, res):
-        for attribute in {a for a in dir(owner) if a[0] != "_"} - skipped:
-            try:
-                if callable(member := getattr(owner, attribute)):
-                    arguments = inspect.signature(member).parameters.values()
-                    needed = [a.name for a in arguments if a.default is a.empty]
-                    member(*(given[argument] for argument in needed if argument in given))
-            except NotImplementedError as error:
-                assert "()" in str(error), attribute  # it names a call to use instead

@@ -34,11 +34,11 @@ def fit_one(n, rng, reference):
     res = model.fit(warn_convergence=False)
     seconds = time.process_time() - started
     low, high = res.conf_int()[1]
-    spike = has_spike(res._fit.likelihood, res._fit.theta)
+    spike = has_spike(res.outcome.fit.cases, res.outcome.fit.theta)
     return {
         "censored": 1 - status.mean(),
         "below truth": res.llf < model.loglike(list(TRUTH.values())),
-        "unfinished": not (res._fit.solution.stationary or spike),
+        "unfinished": not (res.outcome.fit.solution.stationary or spike),
         "spike": spike,
         "ridge": not (res.converged or spike),
         "no error": not np.isfinite(res.bse[1]),

@@ -17,7 +17,7 @@ import numpy as np
 
 import bslife
 import bslife.formula.api as bsf
-from bslife.estimation.blocks import blocks
+from bslife.blocks import blocks
 from tests.benchmarks import peers
 from tests.benchmarks.measuring import measure, sample, seconds
 
@@ -126,16 +126,16 @@ def import_seconds(module):
 def iteration_over_floor(family, exponentials):
     """Compare one Newton iteration with one weighted X'X and the family's exponentials."""
     data = sample(family, 10**6, 10)
-    state = fit(family, data)._fit
+    state = fit(family, data).outcome.fit
 
     def floor():
         for rows in blocks(len(data.time)):
             exog = data.exog[rows]
-            (exog.T * exponentials(state.likelihood.lifetimes.lower[rows])) @ exog
+            (exog.T * exponentials(state.cases.lifetimes.lower[rows])) @ exog
 
     with np.errstate(all="ignore"):
         iteration, least = (
-            seconds(lambda: state.likelihood.evaluate(state.theta[None]))[0],
+            seconds(lambda: state.cases.evaluate(state.theta[None]))[0],
             seconds(floor)[0],
         )
     print(

@@ -137,7 +137,7 @@ def test_long_data_go_in_blocks_and_refuse_exact_deletion():
     assert_allclose(influence.leverage.sum(), 2, rtol=1e-2)
     fall = results.llf - results.model.loglike(results.params - changes[123])
     assert_allclose(influence.likelihood_displacement[123], 2 * fall, rtol=1e-3)
-    with pytest.raises(ValueError, match=r"limited to [\d,]+ rows.*exact=False"):
+    with pytest.raises(ValueError, match=r"limited to [\d,]+ cases.*exact=False"):
         results.get_influence(exact=True)
 
 

@@ -140,13 +140,11 @@ def test_bad_requests(veteran, keywords, message):
         results.get_local_influence(**keywords)
 
 
-def test_a_robust_fit_has_only_case_weights(veteran):
+def test_a_robust_fit_is_measured_by_its_sandwich(veteran):
     results = bsf.bs("time ~ karno", veteran, status="event").fit(estimator="robust")
     changes = results.get_influence().d_params.to_numpy()
     expected = 2 * np.diag(changes @ np.linalg.solve(results.cov_params(), changes.T))
     assert_allclose(results.get_local_influence().curvature, expected, atol=1e-10)
-    with pytest.raises(ValueError, match="robust fit"):
-        results.get_local_influence("response")
 
 
 def test_a_robust_dmax_tends_to_the_likelihoods(veteran):

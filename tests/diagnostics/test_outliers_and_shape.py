@@ -76,9 +76,8 @@ def test_constant_shape_without_an_intercept(veteran):
 def test_refusals(small):
     robust = bsf.bs("t ~ x", small).fit(estimator="huber")
     for call, message in (
-        (robust.outlier_test, "robust_weights"),
-        (robust.constant_shape_test, "robust fit"),
-        (bsf.exponential("t ~ x", small).fit().constant_shape_test, "one estimated shape"),
+        (lambda: robust.constant_shape_test(method="lr"), "robust fit"),
+        (bsf.exponential("t ~ x", small).fit().constant_shape_test, "no dispersion parameter"),
         (bsf.bs("t ~ x", small, dispersion="~ x").fit().constant_shape_test, "modelled already"),
         (bsf.bs("t ~ 1", small).fit().constant_shape_test, "no covariate"),
     ):

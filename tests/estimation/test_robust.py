@@ -7,9 +7,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import bslife.formula.api as bsf
-from bslife.estimation.covariance import row_scores
 from bslife.estimation.robust.distances import covariate_distances
-from bslife.estimation.robust.estimator import RobustEstimator
 from tests.cases import case_named, every_censoring, every_family, every_family_and_link
 from tests.printed import assert_printed
 
@@ -23,8 +21,8 @@ def robust(model, estimator, **keywords):
 
 def terms_at(model, estimator, params, c=None):
     """Return each row's terms of the equations in the coefficients and log shapes."""
-    equations = RobustEstimator.build(estimator, model.exog, None, c, None)
-    return row_scores(model._reported, equations, np.r_[params[:3], np.log(params[3:])])
+    equations = model.specification.robust_estimator(estimator, c, None)
+    return equations.scores(model.specification.reported, np.r_[params[:3], np.log(params[3:])])
 
 
 @pytest.mark.parametrize(

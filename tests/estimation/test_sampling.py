@@ -11,8 +11,8 @@ from tests.cases import case_named, every_censoring
 
 
 def simulate(res, censoring="random", strata=None, nrep=50):
-    fit, plan = res._censoring_plan(censoring, strata)
-    return plan.simulate(fit.likelihood.regression, fit.theta, nrep, np.random.default_rng(0))
+    fit, plan = res.outcome.censoring_plan(censoring, strata)
+    return plan.simulate(fit.cases, fit.theta, nrep, np.random.default_rng(0))
 
 
 @every_censoring

@@ -56,7 +56,7 @@ def test_turnbull_on_a_shared_schedule_is_the_life_table():
 
 def test_turnbull_on_exact_times_is_the_product_limit():
     case = case_named("weibull")
-    rows = case.model(case.sample("entry"))._sample.lifetimes
+    rows = case.model(case.sample("entry")).specification.sample.lifetimes
     counts = 1.0 + np.arange(rows.nrows) % 4
     expected = observed_survival(rows, counts)
     _, upper, chances = turnbull(rows, counts)
@@ -77,7 +77,7 @@ def test_turnbull_on_single_inspections_is_isotonic_regression():
 @pytest.mark.parametrize("censoring", ["left", "interval", "mixed"])
 def test_no_mass_anywhere_raises_turnbulls_likelihood(censoring):
     case = case_named("lognormal")
-    rows = case.model(case.sample(censoring, n=300))._sample.lifetimes
+    rows = case.model(case.sample(censoring, n=300)).specification.sample.lifetimes
     counts = 1.0 + np.arange(rows.nrows) % 3
     found = observed_survival(rows, counts)
     entry = np.full(rows.nrows, -np.inf) if rows.entry is None else rows.entry

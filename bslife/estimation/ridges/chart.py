@@ -7,11 +7,12 @@ scale parameter by the distance between two quantiles: both settle on any ridge.
 
 import numpy as np
 
-from bslife.estimation import starts
-from bslife.estimation.likelihood import Likelihood
-from bslife.estimation.regression import Predictor, Regression
+from bslife.blocks import spread_subsample
+from bslife.estimation.cases import FamilyCases
+from bslife.estimation.law import Predictor
+from bslife.estimation.regression import Regression
+from bslife.estimation.ridges.limits import ridges_of
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
-from bslife.families.flexible import FlexibleFamily
 
 _PROBE_ROWS = 1024
 # The earliest failure, where a ridge may form an edge, and the failures' upper quartile.
@@ -67,18 +68,18 @@ def _projection(predictor: Predictor, by_row: bool) -> Array:
 class Atlas:
     """What the charts of one likelihood share."""
 
-    def __init__(self, likelihood: Likelihood, family: FlexibleFamily) -> None:
-        regression = likelihood.regression
+    def __init__(self, cases: FamilyCases) -> None:
+        regression, family = cases.law, cases.law.family
         self.family, self.centring, self.scaling = family, Shear(regression, 0), None
-        if family.scale_name is not None:
-            index = 1 + family.shape_names.index(family.scale_name)
+        if (scale_name := ridges_of(regression).scale_name) is not None:
+            index = 1 + family.shape_names.index(scale_name)
             if regression.predictors[index].size:
                 self.scaling = Shear(regression, index)
-        failed = np.atleast_2d(likelihood.lifetimes.failed).any(axis=0)
+        failed = np.atleast_2d(cases.lifetimes.failed).any(axis=0)
         rows = np.flatnonzero(failed | ~failed.any())
         if len(rows) > _PROBE_ROWS:
-            rows = rows[starts.spread_subsample(len(rows), _PROBE_ROWS)]
-        self.probe = likelihood.take(rows)
+            rows = rows[spread_subsample(len(rows), _PROBE_ROWS)]
+        self.probe = cases.take(rows)
 
     def levels(self, theta: Array, replicates: Array) -> Array:
         """Return ``(2, replicates, 1)`` standardised residuals, of an early and a late failure.
@@ -86,8 +87,8 @@ class Atlas:
         Quantiles at fixed probabilities could lie where there are no data, and run away there.
         """
         probe = self.probe.select(replicates)
-        location, log_shapes = probe.regression.locate(theta)
-        z = self.family.standardize(probe.lifetimes.typical - location, log_shapes)[0].value
+        location, log_shapes = probe.law.locate(theta)
+        z = self.family.standardized(probe.lifetimes.typical - location, log_shapes).value
         seen = np.broadcast_to(probe.lifetimes.failed, z.shape)
         ranks = (seen.sum(axis=1, keepdims=True) * _ANCHORS).astype(int)
         anchors = np.take_along_axis(np.sort(np.where(seen, z, np.inf), axis=1), ranks, axis=1)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bslife.estimation.coordinates import Coordinates, location_units, with_location_unit
-from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.cases import FamilyCases
+from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.newton import Objective, Solution
 from bslife.estimation.regression import Regression
 from bslife.estimation.ridges import edges
 from bslife.estimation.ridges.chart import Atlas, Chart
-from bslife.estimation.ridges.limits import CLOSE, at_limits, flexible_family, theta_limits
+from bslife.estimation.ridges.limits import CLOSE, at_limits, theta_limits
 from bslife.families.derivatives import Array
 
 _TOLERANCE = 1e-16
@@ -28,7 +28,7 @@ class _Point(NamedTuple):
 
 @np.errstate(all="ignore")
 def climb(
-    likelihood: Likelihood,
+    cases: FamilyCases,
     coordinates: Coordinates,
     start: Array,
     maxiter: int,
@@ -40,8 +40,8 @@ def climb(
 
     Parameters
     ----------
-    likelihood, coordinates
-        The problem, whose family is a ``FlexibleFamily``.
+    cases, coordinates
+        The problem, whose family describes its ridges.
     start : ndarray
         ``(replicates, size)`` working coordinates.
     maxiter : int
@@ -53,13 +53,13 @@ def climb(
     objective : callable, optional
         What to climb in place of the likelihood, such as the likelihood under a penalty.
     """
-    regression, count = likelihood.regression, len(start)
-    atlas, limits = Atlas(likelihood, flexible_family(regression)), theta_limits(regression)
+    regression, count = cases.law, len(start)
+    atlas, limits = Atlas(cases), theta_limits(regression)
     held = np.zeros(start.shape, bool) if held is None else held
     inwards = np.clip(start, *limits) - start
     if maxiter and inwards.any():
         start = Chart(atlas, start, np.arange(count), held).move(inwards)
-    evaluate = objective or likelihood.evaluate
+    evaluate = objective or cases.evaluate
     state = _evaluate(evaluate, np.array(start, dtype=float), None)
     stationary, iterations = np.zeros(count, bool), np.zeros(count, int)
     radius, previous = np.ones(count), np.full(count, np.inf)
@@ -87,7 +87,7 @@ def climb(
         for target, source in zip(state, trial, strict=True):
             target[active[gain > 0]] = source[gain > 0]
         radius[active] = _next_radius(radius[active], length[going], gain / (expected + noise))
-    _soften_edges(likelihood, state)
+    _soften_edges(cases, state)
     return Solution(state.theta, state.value, -state.hessian, stationary, iterations)
 
 
@@ -106,22 +106,22 @@ def _next_radius(radius: Array, length: Array, achieved: Array) -> Array:
     )
 
 
-def _soften_edges(likelihood: Likelihood, state: _Point) -> None:
+def _soften_edges(cases: FamilyCases, state: _Point) -> None:
     """Give the members that ran to an edge a Hessian from which errors can be taken."""
-    stopped = at_limits(likelihood.regression, state.theta).any(axis=1) & np.isfinite(state.value)
+    stopped = at_limits(cases.law, state.theta).any(axis=1) & np.isfinite(state.value)
     members = np.flatnonzero(stopped)
-    if members.size and likelihood.regression.predictors[0].size:
-        members = members[edges.has_edge(likelihood.select(members), state.theta[members])]
+    if members.size and cases.law.predictors[0].size:
+        members = members[edges.has_edge(cases.select(members), state.theta[members])]
         if members.size:
             state.hessian[members] = -edges.softened(
-                likelihood.select(members), state.theta[members], -state.hessian[members]
+                cases.select(members), state.theta[members], -state.hessian[members]
             )
 
 
 def _natural_basis(regression: Regression, coordinates: Coordinates, theta: Array) -> Array:
     """Return columns that are steps of size one: a spread, or a share of a large log shape."""
-    units = with_location_unit(regression, location_units(regression, theta)[0])
-    units = np.where(regression.is_log_shape, np.maximum(1.0, np.abs(theta) / 4), units)
+    units = regression.with_location_unit(regression.location_units(theta)[0])
+    units = np.where(regression.is_positive, np.maximum(1.0, np.abs(theta) / 4), units)
     return coordinates.inverse_root * units[:, None, :]
 
 

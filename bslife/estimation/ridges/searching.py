@@ -4,13 +4,14 @@ from itertools import combinations
 
 import numpy as np
 
+from bslife.blocks import spread_subsample
 from bslife.estimation import starts
+from bslife.estimation.cases import FamilyCases
 from bslife.estimation.coordinates import Coordinates
-from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import Solution
 from bslife.estimation.ridges.climbing import climb
 from bslife.estimation.ridges.edges import has_spike
-from bslife.estimation.ridges.limits import flexible_family
+from bslife.estimation.ridges.limits import ridges_of
 from bslife.families.derivatives import Array, LogShapes
 
 _ROUGH_TOLERANCE = 1e-4
@@ -20,31 +21,29 @@ _FINALISTS = 2  # from the special cases, and as many from the other starts
 _SAME_VALUE = 1e-3
 
 
-def search(likelihood: Likelihood, coordinates: Coordinates, maxiter: int) -> Solution:
+def search(cases: FamilyCases, coordinates: Coordinates, maxiter: int) -> Solution:
     """Climb from the family's trial shapes and from its special cases; return the best end.
 
     The best special case is set free and climbs on, so the result is no worse than any of them.
     A spike on a few failures is returned only if nothing else meets that promise.
     """
-    sample = likelihood
-    if likelihood.nrows > 2 * _MOST_ROUGH_ROWS:
-        sample = likelihood.take(starts.spread_subsample(likelihood.nrows, _MOST_ROUGH_ROWS))
+    sample = cases
+    if cases.nrows > 2 * _MOST_ROUGH_ROWS:
+        sample = cases.take(spread_subsample(cases.nrows, _MOST_ROUGH_ROWS))
     start, held = _starts(sample)
     rough = climb(sample, coordinates, start, min(maxiter, _ROUGH_MAXITER), held, _ROUGH_TOLERANCE)
-    values = np.where(_spiked(likelihood, rough), -np.inf, likelihood.value(rough.theta))
+    values = np.where(_spiked(cases, rough), -np.inf, cases.value(rough.theta))
     is_special = np.asarray(held.any(axis=1))
     finalists = [*_leaders(values, is_special), *_leaders(values, ~is_special)]
-    final = climb(likelihood, coordinates, rough.theta[finalists or [0]], maxiter)
-    sound = ~_spiked(likelihood, final) & (
-        final.value > values[is_special].max(initial=-np.inf) - 1e-6
-    )
+    final = climb(cases, coordinates, rough.theta[finalists or [0]], maxiter)
+    sound = ~_spiked(cases, final) & (final.value > values[is_special].max(initial=-np.inf) - 1e-6)
     # Among ends of the same height, prefer one that is finished.
     merit = final.value + 1e-8 * final.stationary
     return final.select([np.where(sound | ~sound.any(), merit, -np.inf).argmax()])
 
 
-def _spiked(likelihood: Likelihood, solution: Solution) -> Array:
-    return np.array([has_spike(likelihood, theta) for theta in solution.theta])
+def _spiked(cases: FamilyCases, solution: Solution) -> Array:
+    return np.array([has_spike(cases, theta) for theta in solution.theta])
 
 
 def _leaders(values: Array, group: Array) -> Array:
@@ -54,22 +53,21 @@ def _leaders(values: Array, group: Array) -> Array:
     return members[np.diff(values[members], prepend=np.inf) < -_SAME_VALUE][:_FINALISTS]
 
 
-def _starts(likelihood: Likelihood) -> tuple[Array, Array]:
+def _starts(cases: FamilyCases) -> tuple[Array, Array]:
     """Return starting points, and which coordinates each of them holds at a shape of 1."""
-    regression = likelihood.regression
-    family = flexible_family(regression)
-    coefficients = starts.least_squares(
-        regression.predictors[0], likelihood.lifetimes.typical, likelihood.weights
-    )
-    sd = starts.residual_sd(likelihood, coefficients)
+    regression = cases.law
+    family = regression.family
+    coefficients = regression.predictors[0].least_squares(cases.lifetimes.typical, cases.weights)
+    sd = starts.residual_sd(cases, coefficients)
     free = [j for j, predictor in enumerate(regression.predictors[1:]) if predictor.size]
-    cases = [ones for count in range(len(free) + 1) for ones in combinations(free, count)]
+    special = [ones for count in range(len(free) + 1) for ones in combinations(free, count)]
     trials: list[LogShapes] = [
-        [0.0 if j in ones else value for j, value in enumerate(family.start(sd))] for ones in cases
+        [0.0 if j in ones else value for j, value in enumerate(family.start(sd))]
+        for ones in special
     ]
-    trials += family.trial_shapes(sd) if free else []
+    trials += ridges_of(regression).trial_shapes(sd) if free else []
     held = np.zeros((len(trials), regression.size), bool)
-    for member, ones in enumerate(cases):
+    for member, ones in enumerate(special):
         for j in ones:
             held[member, regression.slices[j + 1]] = True
-    return np.array([starts.centred(likelihood, coefficients, trial) for trial in trials]), held
+    return np.array([starts.centred(cases, coefficients, trial) for trial in trials]), held

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from bslife.estimation.starts import spread_subsample
+from bslife.blocks import spread_subsample
 from bslife.families.derivatives import Array
 
 _MAD_TO_SD = 1.4826

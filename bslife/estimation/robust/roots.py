@@ -19,6 +19,7 @@ def find_root(
     start: Array,
     maxiter: int,
     tolerance: float = TOLERANCE,
+    level: float = 0.0,
 ) -> Solution:
     """Solve a batch of estimating equations by damped Newton steps.
 
@@ -38,6 +39,8 @@ def find_root(
         The most steps to take.
     tolerance : float
         The natural size of Newton's step at which to stop.
+    level : float
+        The size of equations that have levelled off on their way to a boundary.
     """
     count, size = start.shape
     solution = Solution(
@@ -61,7 +64,10 @@ def find_root(
         )
         step = np.linalg.solve(scaled + shift[:, None, None] * np.eye(size), pull)[:, :, 0]
         length = np.sqrt((step * step).sum(axis=1))
-        solved = valid & (length < tolerance)
+        levelled = (np.abs(pull).max(axis=(1, 2), initial=0) < level) & (
+            np.abs(weakest) < 10 * level
+        )
+        solved = valid & ((length < tolerance) | levelled)
         kept = active[valid]
         solution.theta[kept], solution.information[kept] = theta[valid], information[valid]
         solution.stationary[active], solution.iterations[active] = solved, iteration

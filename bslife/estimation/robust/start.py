@@ -3,7 +3,7 @@
 import numpy as np
 
 from bslife.estimation import starts
-from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.cases import FamilyCases
 from bslife.estimation.robust.distances import median, robust_scale
 from bslife.families.derivatives import Array
 
@@ -14,34 +14,28 @@ _KEPT_SHARE = 0.6
 _FAR = 3.0
 
 
-def _residuals(likelihood: Likelihood, coefficients: Array) -> Array:
-    regression = likelihood.regression
-    location = regression.link.location(regression.predictors[0].values(coefficients))
-    return likelihood.lifetimes.typical - location
-
-
-def resistant_start(likelihood: Likelihood) -> Array:
+def resistant_start(cases: FamilyCases) -> Array:
     """Return least squares under the likelihood's weights, with shapes from the residuals' MAD."""
-    coefficients = starts.default_start(likelihood)[likelihood.regression.slices[0]]
-    residuals = _residuals(likelihood, coefficients)
-    counted = residuals[likelihood.counts > SET_ASIDE * likelihood.counts.max()]
+    coefficients = starts.default_start(cases)[cases.law.slices[0]]
+    residuals = starts.residuals_of(cases, coefficients)
+    counted = residuals[cases.counts > SET_ASIDE * cases.counts.max()]
     # The MAD of heavily tied times says little, so it may not fall far below their sd.
     sd = max(robust_scale(counted), counted.std() / 3)
-    return starts.with_shapes(likelihood, coefficients, sd)
+    return starts.with_shapes(cases, coefficients, sd)
 
 
-def far_from_majority(likelihood: Likelihood) -> Array:
+def far_from_majority(cases: FamilyCases) -> Array:
     """Tell which rows lie far from a least trimmed squares fit to most of the failures."""
-    lifetimes, predictor = likelihood.lifetimes, likelihood.regression.predictors[0]
-    link, counts = likelihood.regression.link, likelihood.counts
+    lifetimes, predictor = cases.lifetimes, cases.law.predictors[0]
+    link, counts = cases.law.link, cases.counts
     eligible = lifetimes.failed & (counts > SET_ASIDE * counts.max())
-    if eligible.sum() < 5 * likelihood.regression.size:
-        return np.zeros(likelihood.nrows, bool)
+    if eligible.sum() < 5 * cases.law.size:
+        return np.zeros(cases.nrows, bool)
     eta = link.eta(lifetimes.typical)
     weights, kept = counts * link.slope(eta) ** 2, eligible
     for _ in range(_CONCENTRATION_STEPS):
-        coefficients = starts.least_squares(predictor, eta, np.where(kept, 1, SET_ASIDE) * weights)
-        residuals = np.nan_to_num(_residuals(likelihood, coefficients), nan=np.inf)
+        coefficients = predictor.least_squares(eta, np.where(kept, 1, SET_ASIDE) * weights)
+        residuals = np.nan_to_num(starts.residuals_of(cases, coefficients), nan=np.inf)
         residuals -= median(residuals[eligible])
         sizes = np.abs(residuals)
         kept = eligible & (sizes <= np.sort(sizes[eligible])[int(_KEPT_SHARE * eligible.sum())])

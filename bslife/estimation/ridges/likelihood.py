@@ -1,0 +1,52 @@
+"""The likelihood of a family with ridges, which has a solver of its own."""
+
+from bslife.estimation.coordinates import Coordinates
+from bslife.estimation.identification import Identification, identify
+from bslife.estimation.lifetimes import Lifetimes
+from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.newton import Objective, Solution
+from bslife.estimation.regression import Regression
+from bslife.estimation.ridges import climbing, edges, limits, searching
+from bslife.families.derivatives import Array
+
+
+class RidgeLikelihood(Likelihood):
+    """A likelihood that often has several maxima, or its highest at infinity."""
+
+    has_ridges = True
+
+    def climb(
+        self,
+        coordinates: Coordinates,
+        start: Array,
+        maxiter: int,
+        objective: Objective | None = None,
+    ) -> Solution:
+        return climbing.climb(self, coordinates, start, maxiter, objective=objective)
+
+    def search(self, coordinates: Coordinates, maxiter: int) -> Solution:
+        return searching.search(self, coordinates, maxiter)
+
+    def identify(
+        self, coordinates: Coordinates, theta: Array, information: Array
+    ) -> Identification:
+        return identify(
+            self.law, coordinates, theta, information, limits.at_limits(self.law, theta)
+        )
+
+    def is_held_back(self, objective: Objective, solution: Solution) -> Array:
+        return limits.is_held_back(self.law, objective, solution)
+
+    def has_spike(self, theta: Array) -> bool:
+        return edges.has_spike(self, theta)
+
+    def rests_on_few(self, theta: Array) -> bool:
+        return bool(edges.has_edge(self, theta))
+
+
+def likelihood_of(
+    regression: Regression, lifetimes: Lifetimes, weights: Array | None = None
+) -> Likelihood:
+    """Return a family's likelihood, with the solver that it needs."""
+    kind = Likelihood if regression.family.ridges is None else RidgeLikelihood
+    return kind(regression, lifetimes, weights)

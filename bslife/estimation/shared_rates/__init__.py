@@ -1,0 +1,1 @@
+"""Groups of rows that share one gamma-distributed rate."""

@@ -1,0 +1,1 @@
+"""Proportional hazards for times that are grouped into intervals."""

@@ -1,0 +1,135 @@
+"""Read a request for predictions, and label the answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bslife.estimation.law import Law
+from bslife.families.derivatives import Array
+from bslife.inference.quantities import WHICH, WITHOUT_AT, Quantity
+from bslife.inputs.columns import Rows, as_floats
+from bslife.inputs.messages import check_choice, listed
+
+_MOST_PREDICTIONS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Validated arguments of ``predict``.
+
+    Attributes
+    ----------
+    law : Law
+        The rows to predict for; its ``theta`` is every coefficient and log shape.
+    quantities : list of Quantity
+        One for each value of `at`.
+    rows : Rows
+        The rows' labels.
+    columns : Index or None
+        The values of `at`, if it was a sequence.
+    """
+
+    law: Law
+    quantities: list[Quantity]
+    rows: Rows
+    columns: pd.Index | None
+
+    @classmethod
+    def read(
+        cls, law: Law, rows: Rows, which: str, at: Any, given: Any, log_response: bool
+    ) -> "Request":
+        """Validate `which`, `at` and `given` for some rows."""
+        check_choice("which", which, WHICH)
+        if given is not None:
+            given = _read_given(given, which, rows, log_response)
+        if at is None and which == "mrl" and given is not None and given.ndim == 0:
+            at = given
+        if (at is None) != (which in WITHOUT_AT):
+            needs = "a probability" if which == "quantile" else "a time"
+            raise ValueError(
+                f"which={which!r} needs at=, {needs} or a list of them."
+                if at is None
+                else (
+                    f"which={which!r} takes no at=. Use which='quantile' for a probability, or "
+                    "'sf' for a time."
+                )
+            )
+        points: Any = [None] if at is None else _read_at(at, which, log_response)
+        if len(points) * len(rows) > _MOST_PREDICTIONS:
+            raise ValueError(
+                f"{len(rows):,} rows at {len(points):,} values of at= exceed the limit of "
+                f"{_MOST_PREDICTIONS:,} predictions. Every row is predicted at every value: use "
+                "fewer of either."
+            )
+        quantities = [Quantity(which, law.kernel, log_response, point, given) for point in points]
+        columns = pd.Index(at, name="at") if np.ndim(at) else None
+        return cls(law, quantities, rows, columns)
+
+    @property
+    def index(self) -> pd.Index:
+        """The rows' labels, or their positions."""
+        return self.rows.pandas_index
+
+    def table(self, compute: Callable[[Quantity], Array]) -> Array:
+        """Stack one ``(rows, ...)`` result per quantity to ``(rows, at, ...)``."""
+        results = map(compute, self.quantities)
+        return np.stack(
+            [np.broadcast_to(r, (len(self.rows), *r.shape[1:])) for r in results], axis=1
+        )
+
+    @np.errstate(all="ignore")
+    def natural_limits(self, limits: Array) -> Array:
+        """Carry ``(rows, at, 2)`` limits from the unbounded scale to the quantities' own."""
+        columns = zip(self.quantities, limits.swapaxes(0, 1), strict=True)
+        return np.stack([quantity.natural_limits(own) for quantity, own in columns], axis=1)
+
+    def label(self, table: Array) -> Any:
+        """Label a ``(rows, at)`` table; a single `at` gives one dimension."""
+        labelled = self.rows.index is not None
+        if self.columns is None:
+            return (
+                pd.Series(table[:, 0], self.index, name=self.quantities[0].which)
+                if labelled
+                else table[:, 0]
+            )
+        return pd.DataFrame(table, self.index, self.columns) if labelled else table
+
+
+def _read_given(given: Any, which: str, rows: Rows, log_response: bool) -> Array:
+    if which == "linear":
+        raise ValueError("The linear predictor does not depend on the age survived; drop given=.")
+    per_row = isinstance(given, str) or np.ndim(given) > 0
+    ages = as_floats(rows.align_vector(given, "given") if per_row else np.asarray(given), "given")
+    if (
+        (ages == np.inf).any()
+        or (not log_response and (ages < 0).any())
+        or (not per_row and np.isnan(ages))
+    ):
+        raise ValueError(
+            "given is the age already survived, so it must be finite and not negative."
+        )
+    return ages
+
+
+def _read_at(at: Any, which: str, log_response: bool) -> Array:
+    points = as_floats(np.atleast_1d(at), "at")
+    if points.ndim != 1 or not points.size:
+        raise ValueError("at must be a number or a flat, non-empty sequence of numbers.")
+    if which == "quantile":
+        valid, rule = (
+            (points >= 0) & (points <= 1),
+            "probabilities from 0 to 1 (0.1 for the B10 life)",
+        )
+    else:
+        valid, rule = (
+            points >= (-np.inf if log_response else 0),
+            "times that are not negative or missing",
+        )
+        if which == "mrl":
+            valid, rule = valid & np.isfinite(points), "finite " + rule
+    if not valid.all():
+        raise ValueError(f"For which={which!r}, at takes {rule}, but has {listed(points[~valid])}.")
+    return points

@@ -1,0 +1,1 @@
+"""What a model is, apart from any fit: one kind of specification to a module."""

@@ -1,0 +1,122 @@
+"""The specification of a regression with a lifetime family."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bslife.bayes.lifetime import LifetimeTarget
+from bslife.bayes.target import Target
+from bslife.estimation.cases import Cases
+from bslife.estimation.law import Law
+from bslife.estimation.links import Link
+from bslife.estimation.regression import Regression
+from bslife.estimation.ridges.likelihood import likelihood_of
+from bslife.estimation.robust.families import FamilyEstimator
+from bslife.families.base import Family
+from bslife.families.derivatives import Array
+from bslife.inputs.alerts import warn
+from bslife.inputs.layout import Covariates
+from bslife.inputs.requests import Request
+from bslife.inputs.specifications.base import Specification
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FamilySpecification(Specification):
+    """Independent rows from a family, whose location has a link."""
+
+    family: Family
+    link: Link = field(default_factory=Link)
+
+    robust_kind = FamilyEstimator
+
+    def __post_init__(self) -> None:
+        if not self.link.is_log and self.layout.has_eyring_offset:
+            raise ValueError("eyring() adds -log K to the log life, so it needs link='log'.")
+        if self.layout.dispersion_names is not None:
+            self.refuse("dispersion")
+
+    @property
+    def name(self) -> str:
+        return self.family.name
+
+    @property
+    def facts(self) -> list[tuple[str, str]]:
+        return [("Link", f"{self.link.name} of the {self.located}")]
+
+    @property
+    def refusals(self) -> dict[str, str]:
+        reasons, counts = {}, self.layout.counts
+        if self.family.dispersion_name is None:
+            reasons["dispersion"] = (
+                f"The {self.name} family has no dispersion parameter: no shape to model, perturb "
+                "or compare. Use weibull, with fixed={'shape': 1} to hold its shape."
+            )
+        if not self.link.is_log:
+            reasons["time_ratios"] = (
+                "Coefficients are log time ratios only under link='log'. Compare predictions "
+                "instead."
+            )
+        if counts["left"] or counts["interval"] or counts["late"]:
+            reasons["sinha"] = (
+                "The sinha estimator is defined only for right censoring without delayed entry. "
+                "Use estimator='huber' or 'robust'."
+            )
+        return reasons
+
+    @property
+    def dispersion_name(self) -> str | None:
+        return self.family.dispersion_name
+
+    @property
+    def side_designs(self) -> dict[str, int]:
+        if self.layout.dispersion_names is None:
+            return {}
+        return {"dispersion": 1 + self.family.shape_names.index(str(self.dispersion_name))}
+
+    @property
+    def own_parameters(self) -> list[tuple[str, bool]]:
+        own, columns = [], self.layout.dispersion_names
+        for shape in self.family.shape_names:
+            if shape == self.dispersion_name and columns is not None:
+                own += [(f"log_{shape}:{column}", False) for column in columns]
+            else:
+                own.append((shape, shape not in self.family.real_shapes))
+        return own
+
+    def law(self, covariates: Covariates) -> Regression:
+        return Regression.from_designs(
+            self.family, self.link, covariates.exog, covariates.offset, covariates.exog_dispersion
+        )
+
+    def cases(self, law: Law) -> Cases:
+        assert isinstance(law, Regression)
+        return likelihood_of(law, self.sample.lifetimes, self.sample.per_row.get("freq_weights"))
+
+    def target(self) -> Target:
+        return LifetimeTarget(self.reported, *self.working, self.log_response)
+
+    @np.errstate(all="ignore")
+    def prediction_caution(self, request: Request, predicted: Array, log_params: Array) -> str:
+        if self.link.is_log:
+            return ""
+        complete = ~np.isnan(sum(request.law.linear(np.ones(request.law.size))))
+        if not (lost := np.isnan(predicted).any(axis=1) & complete).any():
+            return ""
+        return (
+            f"Under the {self.link.name} link, {lost.sum()} of these rows have no positive life"
+            f"{' at some draws' * (log_params.ndim > 1)}, so their predictions are NaN. The log "
+            "link extrapolates safely."
+        )
+
+    def warn_of_raw_times(self) -> None:
+        """Warn if log times would be lives that span more than six orders of magnitude."""
+        if not (self.log_response and self.has_rows):
+            return
+        times = self.sample.endog
+        if times.min() >= 0 and max(np.ptp(times), times.max() / 5) > 15:
+            warn(
+                f"{self.layout.endog_name!r} runs from {times.min():g} to {times.max():g}, which "
+                "looks like raw times, but logbs models log times. Write np.log() around the "
+                "response, or use bs.",
+                UserWarning,
+            )

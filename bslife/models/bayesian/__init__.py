@@ -1,1 +1,0 @@
-"""Bayesian results, and the models with gamma rates or a gamma process."""

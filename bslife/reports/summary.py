@@ -1,0 +1,163 @@
+"""What the summary of a fit says."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bslife.families.derivatives import Array
+from bslife.inputs.layout import Layout
+from bslife.inputs.specifications.base import Specification
+from bslife.reports.outcome import Outcome
+from bslife.reports.tables import TextTable, fact_rows, number
+
+_MOST_LISTED_CASES = 5
+_FAILURES_PER_PARAMETER = 5
+_LOW_WEIGHT = 0.5
+_COUNT_NAMES = {
+    "units": "No. Observations",
+    "exact": "Failures",
+    "right": "Right-censored",
+    "left": "Left-censored",
+    "interval": "Interval-censored",
+    "late": "Delayed entry",
+    "missing": "Dropped (missing)",
+    "empty": "Dropped (no information)",
+}
+
+
+def count_facts(layout: Layout) -> list[tuple[str, str]]:
+    """Return the numbers of units and of dropped rows, for a summary's header."""
+    always = ("units", "exact", "right", "missing")
+    counts = layout.counts
+    return [
+        (name, f"{counts[key]:.10g}")
+        for key, name in _COUNT_NAMES.items()
+        if counts[key] or key in always
+    ]
+
+
+def activation_energy_notes(
+    spec: Specification, params: Array, limits: Array, alpha: float
+) -> list[str]:
+    """State the coefficient of each temperature law in a model of the log life, in eV."""
+    if spec.layout.formulas is None or "time_ratios" in spec.refusals:
+        return []
+    names, notes = spec.parameters.coefficients, []
+    for law, call, _ in spec.layout.formulas.location.laws:
+        # patsy and Python space and quote a call's arguments differently.
+        plain = [name.replace(" ", "").replace('"', "'") for name in names]
+        if law == "inverse_power" or call.replace(" ", "") not in plain:
+            continue
+        own = plain.index(call.replace(" ", ""))
+        interacts = any(names[own] in name.split(":") for name in names if ":" in name)
+        proviso = ", where the covariates that it interacts with are zero" * interacts
+        notes.append(
+            f"Activation energy, {call}: {params[own]:.4f} eV ({100 * (1 - alpha):g}% limits "
+            f"{limits[own, 0]:.4f} to {limits[own, 1]:.4f}){proviso}."
+        )
+    return notes
+
+
+@dataclass(frozen=True, eq=False)
+class FitSummary:
+    """The parts of a summary.
+
+    `table` has each parameter's estimate, error, z, p-value and limits, and `criteria` the
+    log-likelihood, AIC and BIC if there are any.
+    """
+
+    outcome: Outcome
+    table: Array
+    criteria: tuple[float, ...]
+    names: list[str]
+    yname: str | None
+    title: str | None
+    alpha: float
+
+    def facts(self) -> list[list[str]]:
+        """Return the header's rows."""
+        spec, record = self.outcome.spec, self.outcome.record
+        clusters = f" ({record['n_groups']} groups)" if record["n_groups"] else ""
+        estimator = "maximum likelihood"
+        if not self.outcome.is_ml:
+            estimator = f"{record['estimator']} (c = {record['c']:g})"
+        left = [
+            ("Dep. Variable", self.yname or spec.layout.endog_name),
+            ("Model", spec.model_name),
+            *spec.facts,
+            ("Estimator", estimator),
+            ("Covariance Type", record["cov_type"] + clusters),
+            ("Converged", str(not self.outcome.trouble)),
+            ("Iterations", str(record["iterations"])),
+        ]
+        criteria = zip(("Log-Likelihood", "AIC", "BIC"), self.criteria, strict=False)
+        return fact_rows(left, count_facts(spec.layout) + [(k, f"{v:.3f}") for k, v in criteria])
+
+    def frame(self) -> pd.DataFrame:
+        """Return the parameters' table; a positive parameter has no test against zero."""
+        table, tail = self.table.copy(), self.alpha / 2
+        table[self.outcome.spec.parameters.is_positive, 2:4] = np.nan
+        columns = ["Coef.", "Std.Err.", "z", "P>|z|", f"[{tail:g}", f"{1 - tail:g}]"]
+        return pd.DataFrame(table, self.names, columns)
+
+    def tables(self, as_text: Callable[[float], str] = number) -> list[TextTable]:
+        """Return the header and the parameters' table, as they are shown."""
+        spec, frame, rows = self.outcome.spec, self.frame(), []
+        for name, values, free in zip(
+            frame.index, frame.to_numpy(), spec.parameters.is_free, strict=True
+        ):
+            estimate, se, z, pvalue, lower, upper = values
+            test = ["", ""] if np.isnan(z) else [f"{z:.3f}", f"{pvalue:.3f}"]
+            rest = [as_text(se), *test, as_text(lower), as_text(upper)]
+            rows.append([str(name), as_text(estimate), *(rest if free else ["(fixed)", *[""] * 4])])
+        return [
+            TextTable(self.facts(), title=spec.title if self.title is None else self.title),
+            TextTable(rows, ["", "coef", "std err", *frame.columns[2:]]),
+        ]
+
+    def notes(self) -> list[str]:
+        """Return the sentences below the tables."""
+        spec, trouble = self.outcome.spec, self.outcome.trouble
+        notes, parameters = [f"Warning: {trouble}"] if trouble else [], spec.parameters
+        if positive := parameters.named(parameters.is_positive & parameters.is_free):
+            notes.append(
+                f"Positive parameters ({', '.join(positive)}) have log-scale limits and no test "
+                "against zero."
+            )
+        notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
+        return notes if self.outcome.is_ml else notes + self._robust_notes()
+
+    def _robust_notes(self) -> list[str]:
+        spec, censored = self.outcome.spec, self.outcome.spec.layout.counts["right"]
+        notes = ["A robust fit maximizes no likelihood, so it has no AIC or likelihood-ratio test."]
+        if self.outcome.record["estimator"] == "sinha" and censored:
+            notes.append(
+                "The sinha estimator is biased under censoring; prefer estimator='robust'."
+            )
+        if spec.nobs - censored < _FAILURES_PER_PARAMETER * spec.parameters.k_free:
+            notes.append(
+                f"With fewer than {_FAILURES_PER_PARAMETER} failures for each parameter, a robust "
+                "fit can reject sound cases, and its limits are too short. Compare it with "
+                "estimator='ml'."
+            )
+        return [*notes, self._low_weight_note()] if spec.has_rows else notes
+
+    def _low_weight_note(self) -> str:
+        fit = self.outcome.fit
+        found = fit.estimator.case_weights(fit.cases, fit.theta)
+        weights = pd.Series(found[:, 0], self.outcome.spec.case_labels)
+        low = weights[weights < _LOW_WEIGHT]
+        if low.empty:
+            return (
+                f"Down-weighted cases: none below {_LOW_WEIGHT}; the lowest is row "
+                f"{weights.idxmin()} ({weights.min():.2f})."
+            )
+        cases = ", ".join(
+            f"{label} ({weight:.2f})" for label, weight in low.nsmallest(_MOST_LISTED_CASES).items()
+        )
+        return (
+            f"Most down-weighted cases, by row label (weight): {cases}. In all, {len(low)} below "
+            f"{_LOW_WEIGHT}."
+        )
