@@ -91,7 +91,10 @@ class Regression:
     @cached_property
     def is_log_shape(self) -> Array:
         """Whether each entry of ``theta`` is the log of a positive parameter."""
-        return np.array([p.design is None for p in self.predictors for _ in range(p.size)], bool)
+        logged = np.array([p.design is None for p in self.predictors for _ in range(p.size)], bool)
+        for name in self.family.real_shapes:
+            logged[self.slices[1 + self.family.shape_names.index(name)]] = False
+        return logged
 
     def take(self, rows: Any) -> Regression:
         """Return the regression of some of the rows."""

@@ -20,8 +20,10 @@ class Family(ABC):
     #: The name in summaries and figures.
     name: str
     kernel: Kernel
-    #: The positive parameters that follow the coefficients.
+    #: The parameters that follow the coefficients.
     shape_names: tuple[str, ...] = ()
+    #: Those of them that may have either sign, and so enter ``log_shapes`` as they are.
+    real_shapes: tuple[str, ...] = ()
     #: The one of them that ``dispersion=`` models.
     dispersion_name: str | None = None
     #: How many Gauss-Legendre nodes integrate a score over one side of the median.
