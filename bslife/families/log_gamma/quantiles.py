@@ -21,14 +21,14 @@ def _start(log_tail: Array, Q: Array) -> Array:
     central = (z - Q / 3) / special.exprel(cube_root)
     # Chernoff's bound lies beyond the answer, and is close to it far out.
     far = np.sqrt(-2 * log_tail) - np.abs(Q) * log_tail
-    far = np.where(Q > 0, far / special.exprel(np.log1p(Q * far)), far)
-    start = np.fmin(central, far)
+    far = np.where(Q * far > 1, np.log1p(Q * far) / Q, far)
+    start = np.where(np.abs(Q) < 2, np.fmin(central, far), far)
     # A small variate has a lower tail that is nearly a power of it.
     log_lower = np.where(Q > 0, log1mexp(log_tail), log_tail)
     log_variate = (log_lower + special.gammaln(k + 1)) / k
     share = np.exp(log_variate) / (k + 1)
     power = (log_variate - np.log1p(-share) - np.log(k)) / Q
-    start = np.where((share < 0.2) | (np.isnan(central) & (share < 0.7)), power, start)
+    start = np.where(share < 0.2, power, start)
     return np.where(np.isneginf(log_tail), np.inf, start)
 
 

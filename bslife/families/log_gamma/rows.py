@@ -10,7 +10,7 @@ from bslife.families.derivatives import Array, Values
 
 Entries: TypeAlias = Sequence[Array]
 
-_BLOCK_ROWS = 2048
+_BLOCK_ROWS = 4096
 
 
 def in_blocks(function: Callable[..., Entries], w: Values, Q: Values, *options: Any) -> Array:

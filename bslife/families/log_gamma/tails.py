@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from bslife.blocks import blocks
 from bslife.families.derivatives import Array, Values
 from bslife.families.kernels import LOG_HALF, Normal, log1mexp
 from bslife.families.log_gamma.density import TAYLOR, exponent, from_exponent, log_density
@@ -21,7 +22,7 @@ _TERMS = (-1) ** _ORDERS / special.factorial(_ORDERS)
 _LOG_FACTORIAL = np.r_[0.0, -np.euler_gamma, [(-1) ** n * special.zeta(n) / n for n in range(2, 9)]]
 
 _DEPTH = 36.0  # the integral ends where the log density has fallen by this much
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 # The power series in y of node^2 h(y node), and of its two derivatives. They lose digits only
 # at the last nodes, where the integrand has vanished.
@@ -85,18 +86,45 @@ def _reach(slope: Array, curvature: Array, Q: Array) -> Array:
     return length
 
 
+def _over_nodes(y: Array, fall: Array, bend: Array, *fall_in_Q: Array) -> Array:
+    """Integrate ``exp(-fall t - bend H)`` over (0, 1), where ``H = t^2 h(y t)``.
+
+    Given the factors of t, H and H' in the exponent's derivative in Q, also return the means of
+    t, H, H', H'' and that derivative's square, with the integrand as the weight.
+    """
+    count = len(_NODES)
+    h = _AT_NODES[: 3 * count if fall_in_Q else count] @ powers(y, _AT_NODES.shape[1])
+    h = h.reshape(len(h) // count, count, len(y))
+    heights = h[0] * -bend
+    heights -= _NODES[:, None] * fall
+    np.exp(heights, out=heights)
+    mass = _WEIGHTS @ heights
+    if not fall_in_Q:
+        return mass[None]
+    by_Q = _NODES[:, None] * fall_in_Q[0]
+    by_Q += h[0] * fall_in_Q[1]
+    by_Q += h[1] * fall_in_Q[2]
+    by_Q *= by_Q
+    by_Q *= heights
+    h *= heights
+    sums = np.vstack([mass, (_WEIGHTS * _NODES) @ heights, _WEIGHTS @ h, _WEIGHTS @ by_Q])
+    sums[1:] /= mass
+    return sums
+
+
 def _by_quadrature(derive: bool, w: Array, Q: Array) -> Entries:
     """Integrate the density relative to its value at w, ``exp(-g_w t - g_ww t^2 h(Q t))``."""
     side = np.copysign(1.0, np.where(np.abs(Q) < _SKEWED, w, Q))
     w, Q = side * w, side * Q  # the mirror image, in which it is the upper tail
     g = exponent(w, Q, derive)
-    density, length = from_exponent(g, Q), _reach(g[1], g[2], Q)
-    count, y, bend = len(_NODES), Q * length, g[2] * length * length
-    h = _AT_NODES[: 3 * count if derive else count] @ powers(y, _AT_NODES.shape[1])
-    heights = h[:count] * -bend
-    heights -= _NODES[:, None] * (g[1] * length)
-    np.exp(heights, out=heights)
-    mass = _WEIGHTS @ heights
+    _, g_w, g_ww = g[:3]
+    density, length = from_exponent(g, Q), _reach(g_w, g_ww, Q)
+    y, bend = Q * length, g_ww * length * length
+    columns = [y, g_w * length, bend]
+    if derive:
+        columns += [g[4] * length, bend * w, bend * length]
+    runs = blocks(len(w), len(_NODES)) or [slice(0)]
+    mass, *means = np.hstack([_over_nodes(*(column[rows] for column in columns)) for rows in runs])
     ratio = length * mass
     log_ratio = np.log(ratio)
     if not (usual := ratio > 0).all():  # the slope has overflowed, and the ratio is its inverse
@@ -105,20 +133,14 @@ def _by_quadrature(derive: bool, w: Array, Q: Array) -> Entries:
     found = side, log_ratio, density[0] + log_ratio
     if not derive:
         return found
-    # The derivatives of the ratio's log are moments of those of the exponent, over the nodes.
-    h = h.reshape(3, count, len(w))
-    by_Q = h[0] * (bend * w)
-    by_Q += h[1] * (bend * length)
-    by_Q += _NODES[:, None] * (g[4] * length)
-    h *= heights
-    node, (h0, h1, h2) = (_WEIGHTS * _NODES) @ heights / mass, _WEIGHTS @ h / mass
-    mean_w = g[2] * length * (node + y * h0)
-    mean_Q = g[4] * length * node + bend * (w * h0 + length * h1)
-    mean_QQ = g[6] * length * node + bend * (w * (w * h0 + 2 * length * h1) + length**2 * h2)
-    by_Q *= by_Q
-    by_Q *= heights
-    by_QQ = density[5] + (_WEIGHTS @ by_Q / mass - mean_Q**2) - mean_QQ
+    # The derivatives of the ratio's log are moments of those of the exponent.
+    node, h0, h1, h2, square_Q = means
+    *_, g_wQ, _, g_wQQ = g
+    mean_w = g_ww * length * (node + y * h0)
+    mean_Q = g_wQ * length * node + bend * (w * h0 + length * h1)
+    mean_QQ = g_wQQ * length * node + bend * (w * (w * h0 + 2 * length * h1) + length**2 * h2)
     first = -side / ratio, side * (density[2] - mean_Q)
+    by_QQ = density[5] + (square_Q - mean_Q**2) - mean_QQ
     return *found, *first, -mean_w / ratio, -mean_Q / ratio, by_QQ
 
 
