@@ -1,4 +1,4 @@
-"""Eight classic lifetime data sets, with their columns, units and credit."""
+"""Twelve classic lifetime data sets, with their columns, units and credit."""
 
 from importlib import resources
 

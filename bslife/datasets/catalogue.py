@@ -46,6 +46,27 @@ CATALOGUE = {
         "Nelson (1982)",
         "R package survival, reshaped to intervals.",
     ),
+    "genfan": Entry(
+        "70 diesel generator fans in the field, of which 12 failed.",
+        {"hours": "hours of service to failure or censoring", "event": _FAILURE},
+        "Nelson (1982)",
+        "R package survival.",
+    ),
+    "heart": Entry(
+        "103 candidates for a heart transplant at Stanford, in 172 start/stop rows.",
+        {
+            "id": "patient number; a transplant starts a patient's second row",
+            "start": "days from acceptance to the start of the row",
+            "stop": "days from acceptance to its end",
+            "event": "1 = death at the end of the row, 0 = alive then",
+            "age": "age at acceptance less 48, years",
+            "year": "date of acceptance, years from the start of the programme",
+            "surgery": "1 = earlier bypass surgery",
+            "transplant": "1 = has received a transplant",
+        },
+        "Crowley and Hu (1977)",
+        "R package survival.",
+    ),
     "hiv": Entry(
         "survival of 100 HIV-positive patients.",
         {
@@ -57,6 +78,16 @@ CATALOGUE = {
         },
         "Hosmer and Lemeshow (1999)",
         "Uêda (2005), Table 6.8.",
+    ),
+    "hoel": Entry(
+        "181 irradiated mice, all followed to death from one of three causes.",
+        {
+            "days": "days to death",
+            "mode": "cause of death: lymphoma (thymic), sarcoma (reticulum cell) or other",
+            "germfree": "1 = kept in a germ-free environment, 0 = in a conventional one",
+        },
+        "Hoel (1972)",
+        "R package survival.",
     ),
     "kevlar": Entry(
         "48 Kevlar/epoxy units at two pressures, with type II censoring.",
@@ -87,6 +118,18 @@ CATALOGUE = {
         },
         "Nelson (1990)",
         "R package survival (imotor).",
+    ),
+    "rats": Entry(
+        "time to a tumour in 100 litters of three rats, one of each treated with a drug.",
+        {
+            "litter": "litter number",
+            "weeks": "weeks to a tumour or censoring",
+            "event": "1 = tumour, 0 = right-censored",
+            "rx": "1 = drug, 0 = control",
+            "male": "1 = male, 0 = female",
+        },
+        "Mantel, Bohidar and Ciminera (1977)",
+        "R package survival.",
     ),
     "veteran": Entry(
         "survival of 137 lung cancer patients in a Veterans' Administration trial.",
