@@ -1,6 +1,15 @@
 """The families as ``scipy.stats`` distributions, and functions of any frozen distribution."""
 
-from bslife.distributions.catalogue import bs, bs_mean, bs_student, leil2, mole, sinh_normal
+from bslife.distributions.catalogue import (
+    bs,
+    bs_mean,
+    bs_student,
+    gamma,
+    gengamma,
+    leil2,
+    mole,
+    sinh_normal,
+)
 from bslife.distributions.functions import (
     bowley_skewness,
     cumhazard,
@@ -17,6 +26,8 @@ __all__ = [
     "bs_mean",
     "bs_student",
     "cumhazard",
+    "gamma",
+    "gengamma",
     "hazard",
     "leil2",
     "mean_residual_life",

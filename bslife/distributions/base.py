@@ -4,6 +4,7 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from bslife.distributions import fitting
@@ -61,10 +62,19 @@ class FamilyDistribution(IntegratedDistribution):
     """The lifetime ``exp(e)``, where ``e`` is a family's residual."""
 
     family: Family
+    #: The shapes that may have either sign.
+    _real_shapes: tuple[str, ...] = ()
 
     def _law(self, *shapes: Values) -> tuple[Family, LogShapes]:
         """Return the family and its log shapes."""
-        return self.family, [np.log(shape) for shape in shapes]
+        named = zip(self.shapes.split(", "), shapes, strict=True)
+        return self.family, [s if name in self._real_shapes else np.log(s) for name, s in named]
+
+    def _floors(self) -> dict[str, float]:
+        """Return the number that each shape must exceed."""
+        return {
+            name: -np.inf if name in self._real_shapes else 0 for name in self.shapes.split(", ")
+        }
 
     def _residual(self, x: Array) -> Array:
         return np.log(x)
@@ -82,14 +92,15 @@ class FamilyDistribution(IntegratedDistribution):
         return np.maximum(e, np.log(centre)) + log1mexp(-np.abs(gap)), np.sign(gap)
 
     def _argcheck(self, *shapes: Array) -> Array:
-        return np.all(np.broadcast_arrays(*((s > 0) & (s < np.inf) for s in shapes)), axis=0)
+        limits = zip(shapes, self._floors().values(), strict=True)
+        return np.all(np.broadcast_arrays(*((s > low) & (s < np.inf) for s, low in limits)), axis=0)
 
     def _shape_info(self) -> list[Any]:
         # scipy.stats.fit reads this, and scipy has no public class for it.
         from scipy.stats._distn_infrastructure import _ShapeInfo
 
-        names = self.shapes.split(", ")
-        return [_ShapeInfo(name, False, (0, np.inf), (False, False)) for name in names]
+        floors = self._floors().items()
+        return [_ShapeInfo(name, False, (low, np.inf), (False, False)) for name, low in floors]
 
     @np.errstate(all="ignore")
     def _logpdf(self, x: Array, *shapes: Array) -> Array:
@@ -117,10 +128,27 @@ class FamilyDistribution(IntegratedDistribution):
         return family.log_cdf(self._residual(x), log_shapes).value
 
     @np.errstate(all="ignore")
-    def _log_hazard(self, x: Array, *shapes: Array) -> Array:
-        family, log_shapes = self._law(*shapes)
-        e = self._residual(x)
-        return family.log_hazard(e, log_shapes) - self._log_slope(e)
+    def loghazard(self, x: ArrayLike, *args: ArrayLike, **kwds: ArrayLike) -> Array:
+        """Return the log of the hazard, which keeps its digits however few survive.
+
+        Parameters
+        ----------
+        x : array_like
+            Times.
+        *args, **kwds
+            The shapes, ``loc`` and ``scale``, as in ``logpdf``.
+
+        Returns
+        -------
+        float or ndarray
+            One value for each time.
+        """
+        shapes, loc, scale = self._parse_args(*args, **kwds)
+        family, log_shapes = self._law(*map(np.asarray, shapes))
+        e = self._residual((np.asarray(x, float) - loc) / scale)
+        direct = family.log_hazard(e, log_shapes) - self._log_slope(e) - np.log(scale)
+        log_survival = self.logsf(x, *args, **kwds)
+        return np.where(log_survival < -1, direct, self.logpdf(x, *args, **kwds) - log_survival)[()]
 
     @np.errstate(over="ignore")
     def _pdf(self, x: Array, *shapes: Array) -> Array:
@@ -211,7 +239,7 @@ class FamilyDistribution(IntegratedDistribution):
         tuple of float
             The shapes, then ``loc`` and ``scale``.
         """
-        held = fitting.read_held(self.shapes.split(", "), guesses, keywords)
+        held = fitting.read_held(self.shapes.split(", "), guesses, keywords, self._real_shapes)
         if held is None or not self._is_regression(held):
             return super().fit(data, *guesses, **keywords)
         fitted = self._regress(data, held)

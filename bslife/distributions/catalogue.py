@@ -13,6 +13,7 @@ from bslife.families.birnbaum_saunders import (
     BirnbaumSaundersStudent,
 )
 from bslife.families.derivatives import Array, LogShapes, Values
+from bslife.families.gamma import Gamma, GeneralizedGamma
 from bslife.families.leil2 import LEIL2
 from bslife.families.mole import MOLE
 
@@ -97,6 +98,29 @@ class SinhNormalDistribution(FamilyDistribution):
         return min(starts, key=lambda start: self._penalized_nnlf(start, data))
 
 
+class GammaDistribution(FamilyDistribution):
+    """The gamma distribution by its mean: ``gamma(shape, scale=mean)``.
+
+    It is ``scipy.stats.gamma(shape, scale=mean/shape)``, with log tails that do not underflow.
+    Note that ``scale`` differs from scipy's: it is the mean, as in the regression.
+    """
+
+    family = Gamma()
+
+
+class GeneralizedGammaDistribution(FamilyDistribution):
+    """Prentice's generalized gamma distribution: ``gengamma(sigma, Q, scale=exp(location))``.
+
+    ``(t/scale)^(Q/sigma)/Q^2`` is a standard gamma variate with shape ``1/Q^2``. ``Q`` may have
+    either sign: 0 gives the lognormal distribution, 1 the Weibull and ``sigma`` the gamma. For
+    negative ``Q``, moments exist below order ``-1/(sigma Q)``. The parameters are not those of
+    ``scipy.stats.gengamma``, which cannot reach ``Q = 0``.
+    """
+
+    family = GeneralizedGamma()
+    _real_shapes = family.real_shapes
+
+
 class LEIL2Distribution(FamilyDistribution):
     """The Lehmann type II logistic inverse exponential: ``leil2(alpha, gamma, sigma, scale=)``.
 
@@ -121,5 +145,7 @@ bs = BSDistribution(a=0.0, name="bs", shapes="alpha")
 bs_mean = BSMeanDistribution(a=0.0, name="bs_mean", shapes="delta")
 bs_student = BSStudentDistribution(a=0.0, name="bs_student", shapes="alpha, df")
 sinh_normal = SinhNormalDistribution(name="sinh_normal", shapes="alpha")
+gamma = GammaDistribution(a=0.0, name="gamma", shapes="shape")
+gengamma = GeneralizedGammaDistribution(a=0.0, name="gengamma", shapes="sigma, Q")
 leil2 = LEIL2Distribution(a=0.0, name="leil2", shapes="alpha, gamma, sigma")
 mole = MOLEDistribution(a=0.0, name="mole", shapes="shape, tilt")

@@ -37,7 +37,10 @@ class Fitted(NamedTuple):
 
 
 def read_held(
-    shapes: Sequence[str], guesses: Sequence[float], keywords: Mapping[str, Any]
+    shapes: Sequence[str],
+    guesses: Sequence[float],
+    keywords: Mapping[str, Any],
+    real: Sequence[str],
 ) -> dict[str, float] | None:
     """Return what scipy's keywords hold, or None for a request that is scipy's to answer."""
     names = {"floc": "loc", "fscale": "scale"}
@@ -46,8 +49,8 @@ def read_held(
     given = [key for key in keywords if key in names and keywords[key] is not None]
     held = {names[key]: float(keywords[key]) for key in given}
     for name, value in held.items():
-        if not np.isfinite(value) or (name != "loc" and value <= 0):
-            kind = "finite" if name == "loc" else "positive"
+        kind = "finite" if name in ("loc", *real) else "positive"
+        if not np.isfinite(value) or (kind == "positive" and value <= 0):
             raise ValueError(f"{name} can only be held at a {kind} number, not at {value:g}.")
     is_plain = (
         keywords.keys() <= {*names, "loc", "scale", "method"}
@@ -69,7 +72,7 @@ def bounds(data: Any) -> tuple[Array, Array]:
             )
         return values, values
     # CensoredData has no public way to read it.
-    exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
+    exact, left, right, interval = data._uncensored, data._left, data._right, data._interval  # noqa: SLF001
     return (
         np.r_[exact, np.full(len(left), -np.inf), right, interval[:, 0]],
         np.r_[exact, left, np.full(len(right), np.inf), interval[:, 1]],

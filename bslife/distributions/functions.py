@@ -45,12 +45,10 @@ def hazard(dist: Any, t: Any) -> Any:
     """
     check_frozen(dist)
     t = np.asarray(t, float)
+    if isinstance(dist.dist, FamilyDistribution):
+        return np.exp(dist.dist.loghazard(t, *dist.args, **dist.kwds))
     log_survival = dist.logsf(t)
     value = np.where(log_survival > -_LARGEST_CUMHAZARD, dist.logpdf(t) - log_survival, np.nan)
-    if isinstance(dist.dist, FamilyDistribution):
-        shapes, loc, scale = dist.dist._parse_args(*dist.args, **dist.kwds)
-        direct = dist.dist._log_hazard((t - loc) / scale, *map(np.asarray, shapes)) - np.log(scale)
-        value = np.where(log_survival < -1, direct, value)
     return np.exp(value)[()]
 
 
