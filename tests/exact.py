@@ -74,6 +74,27 @@ def loglogistic(t, shape):
     return _from_log_odds(shape * mp.log(t))
 
 
+def _gamma_variate(k, x):
+    """Return the log cdf and log survival of a standard gamma variate."""
+    if x < k:
+        log_cdf = mp.log(mp.gammainc(k, 0, x, regularized=True))
+        return _from_log_survival(log_cdf)[::-1]
+    if x > 1e15:  # the first terms of the asymptotic series are exact to 25 digits
+        return _from_log_survival((k - 1) * mp.log(x) - x - mp.loggamma(k) + (k - 1) / x)
+    return _from_log_survival(mp.log(mp.gammainc(k, x, regularized=True)))
+
+
+def gamma(t, shape):
+    return _gamma_variate(shape, shape * t)
+
+
+def gengamma(t, sigma, Q):
+    if not Q:
+        return lognormal(t, sigma)
+    tails = _gamma_variate(Q**-2, t ** (Q / sigma) / Q**2)
+    return tails if Q > 0 else tails[::-1]
+
+
 def leil2(t, alpha, gamma, sigma):
     log_odds = -gamma * _log_expm1(t ** (-1 / sigma))
     if log_odds < -1000:  # F is alpha times the odds, to 400 digits

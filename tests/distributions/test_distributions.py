@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import bslife
-from bslife.distributions import bs, bs_mean, bs_student, leil2, mole, sinh_normal
+from bslife.distributions import bs, bs_mean, bs_student, gamma, gengamma, leil2, mole, sinh_normal
 from tests import exact
 from tests.printed import assert_printed
 
@@ -21,6 +21,9 @@ TYPICAL = [
     (sinh_normal, (3.0,)),
     (leil2, (2.0, 3.0, 0.8)),
     (mole, (1.5, 4.0)),
+    (gamma, (2.5,)),
+    (gengamma, (0.6, 0.8)),
+    (gengamma, (0.3, -0.4)),
 ]
 EXTREME = [(bs_student, (0.1, 0.5)), (bs_student, (2.0, 300.0)), (leil2, (0.39, 7.3, 1.0))]
 
@@ -148,7 +151,7 @@ def test_fit_to_every_kind_of_censoring_equals_scipys_optimiser(law, shapes):
     assert_allclose(law.fit(data, **held), generic, rtol=1e-3)
 
 
-@over([TYPICAL[0], TYPICAL[2], TYPICAL[3]])
+@over([TYPICAL[0], TYPICAL[2], TYPICAL[3], TYPICAL[6]])
 def test_fit_of_every_parameter_beats_the_truth(law, shapes):
     truth = law(*shapes, loc=-300.0, scale=1000.0)
     x = truth.rvs(300, random_state=1)

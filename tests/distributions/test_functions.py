@@ -20,6 +20,13 @@ def test_hazards():
     assert_allclose(d.hazard(d.mole(1, 1, loc=-1, scale=[[2], [4]]), t), [[0.5] * 5, [0.25] * 5])
 
 
+def test_log_hazard_beyond_the_range_of_floats():
+    # This is a Weibull distribution with shape 10.
+    t = np.array([1e-40, 1.0, 1e40])
+    expected = np.log(10 / 2) + 9 * np.log(t / 2)
+    assert_allclose(d.gengamma.loghazard(t, 0.1, Q=1, scale=2), expected, rtol=1e-12)
+
+
 def test_hazard_far_in_the_tail_is_right_or_missing():
     assert_allclose(d.hazard(d.bs(0.5, scale=10), [1e15, 1e200]), 1 / (2 * 0.5**2 * 10), 1e-12)
     # For another package's distribution, six digits are promised.

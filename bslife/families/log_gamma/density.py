@@ -26,9 +26,8 @@ def _with_derivatives(series: Array) -> Array:
 TAYLOR = _with_derivatives(1 / special.factorial(np.arange(30) + 2))
 _TAYLOR_TO_ONE = TAYLOR[:, :17].copy()
 
-_STIRLING = np.zeros(27)
-_STIRLING[2::4] = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156
-_STIRLING = _with_derivatives(_STIRLING)
+_STIRLING_TERMS = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156
+_STIRLING = _with_derivatives(np.kron(_STIRLING_TERMS, [0, 0, 1, 0]))  # of Q^2, Q^6, Q^10, ...
 
 
 def _stirling_series(Q: Array) -> Entries:
