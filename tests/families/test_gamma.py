@@ -136,7 +136,8 @@ def test_derivatives_in_q_at_the_lognormal():
 )
 def test_derivatives_by_differences(piece, Q):
     def at(move):
-        return table(piece(np.array([-3.0, -0.2, 0.01, 0.9, 2.0]) - move[0], [0.2, Q] + move[1:]))
+        e = np.array([-3.0, -0.2, 0.01, 0.9, 2.0]) - move[0]
+        return table(piece(e, [0.2 + move[1], Q + move[2]]))
 
     slopes = [(at(move) - at(-move)) / 2e-5 for move in 1e-5 * np.eye(3)]
     expected = [*(slope[0] for slope in slopes), *(slopes[i][1 + j] for i, j in pairs(3))]
