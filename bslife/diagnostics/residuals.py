@@ -41,12 +41,15 @@ class _Fitted:
             return plain
         return np.where(self.entry_hazard > 0, -special.ndtri_exp(-self.cumhazard(at)), plain)
 
+    def cumhazard_between(self, share: Values) -> Array:
+        """Return the cumulative hazard with this share of the row's own probability below it."""
+        start = self.cumhazard(self.lower)
+        return start - np.log1p(share * np.expm1(start - self.cumhazard(self.upper)))
+
     def between(self, share: Values) -> Array:
-        """Return the log time with this share of the row's own probability below it."""
+        """Return the log time at :meth:`cumhazard_between`."""
         lower, upper, location = self.lower, self.upper, self.lives.location
-        start = self.cumhazard(lower)
-        log_survival = np.log1p(share * np.expm1(start - self.cumhazard(upper))) - start
-        found = self.lives.from_log_survival(log_survival - self.entry_hazard)
+        found = self.lives.from_log_survival(-self.cumhazard_between(share) - self.entry_hazard)
         # Far out in a tail the probabilities can round to nothing; the nearer end is then exact.
         nearer = np.where(np.abs(upper - location) < np.abs(lower - location), upper, lower)
         return np.where(np.isfinite(found), np.clip(found, lower, upper), nearer)
@@ -90,6 +93,11 @@ def batch_residuals(
     fitted = _Fitted(cases.by_row, theta)
     if kind in COUNTING_KINDS:
         return fitted.martingale() if kind == "martingale" else fitted.deviance()
+    if rng is not None and cases.law.has_boundary and kind in ("quantile", "cox_snell"):
+        # A plateau or a step hazard leaves some probabilities without a time of their own.
+        drawn = fitted.cumhazard_between(rng.random(fitted.lower.shape))
+        own = np.where(fitted.lifetimes.exact, fitted.cumhazard(fitted.lower), drawn)
+        return own if kind == "cox_snell" else -special.ndtri_exp(-own)
     point = fitted.point(rng)
     if kind == "standardized":
         mean, sd = fitted.lives.moments()

@@ -10,12 +10,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import working_law
 from bslife.estimation.covariance import Covariance
+from bslife.estimation.cure import likelihood_of
 from bslife.estimation.estimators import MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
-from bslife.estimation.ridges.likelihood import likelihood_of
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
 

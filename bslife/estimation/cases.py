@@ -239,7 +239,7 @@ class Cases(ABC, Generic[OwnLaw]):
         tolerance = newton.TOLERANCE if objective else min(1e-17 * self.nrows**2, 1e-5)
         return newton.maximize(
             objective or self.evaluate,
-            self.law.inward(start) if maxiter else start,
+            start,
             coordinates.longest_steps(self.law, start[0]),
             maxiter,
             tolerance,

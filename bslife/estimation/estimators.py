@@ -136,7 +136,7 @@ class MaximumLikelihood(Estimator):
     def solve(
         self, cases: Cases, coordinates: Coordinates, start: Array, maxiter: int = MAXITER
     ) -> Solution:
-        return cases.climb(coordinates, start, maxiter)
+        return cases.climb(coordinates, cases.law.inward(start) if maxiter else start, maxiter)
 
     @np.errstate(all="ignore")
     def search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:

@@ -89,6 +89,8 @@ class Law(ABC):
     holds_intercept = False
     #: Whether fits often end where a parameter is zero or infinite, and are regular there.
     has_boundary = False
+    #: Whether some units never fail.
+    has_plateau = False
     #: The error of one case's log-likelihood, where that comes from a quadrature.
     noise = 0.0
 
@@ -120,9 +122,14 @@ class Law(ABC):
         """Return what to tell the user when a parameter of its own has no finite estimate."""
 
     @property
+    def is_constant(self) -> Array:
+        """Whether each entry of ``theta`` is the same for all rows, and no coefficient."""
+        return np.array([p.design is None for p in self.predictors for _ in range(p.size)], bool)
+
+    @property
     def is_positive(self) -> Array:
         """Whether each entry of ``theta`` is the log of a positive parameter."""
-        return np.array([p.design is None for p in self.predictors for _ in range(p.size)], bool)
+        return self.is_constant
 
     def take(self, rows: Any) -> Self:
         """Return the law of some of the rows."""

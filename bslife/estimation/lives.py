@@ -8,7 +8,7 @@ from scipy import special
 
 from bslife.blocks import blocks
 from bslife.families import quadrature
-from bslife.families.base import Family
+from bslife.families.base import NO_SHARE, Family
 from bslife.families.derivatives import Array, LogShapes, Values
 from bslife.families.kernels import Kernel, log1mexp
 
@@ -47,6 +47,15 @@ class Lives(ABC):
     @abstractmethod
     def log_expected(self, start: Values, end: Values, origin: Values = None) -> Array:
         """Return the log mean of the life cut off at `end`, less any `origin`, given `start`."""
+
+    @property
+    def susceptible(self) -> "Lives":
+        """The lives of the units that can fail."""
+        return self
+
+    def cure_logit(self, log_time: Values) -> Values:
+        """Return the log odds that a unit which has lived so long will never fail."""
+        return -np.inf
 
     def expected_log(self, start: Values, end: Values) -> Array:
         """Return the mean of the log life cut off at `end`, given `start`."""
@@ -111,6 +120,13 @@ class FamilyLives(Lives):
     def undefined(self) -> Array:
         return np.isnan(sum(self.log_shapes, self.location))
 
+    @property
+    def susceptible(self) -> Lives:
+        return FamilyLives(self.family.susceptible, self.location, self.log_shapes)
+
+    def cure_logit(self, log_time: Values) -> Values:
+        return self.family.cure_logit(log_time - self.location, self.log_shapes)
+
     def standardize(self, log_time: Values) -> Array:
         return self.family.standardized(log_time - self.location, self.log_shapes).value
 
@@ -147,7 +163,8 @@ class FamilyLives(Lives):
 
     def moments(self) -> tuple[Array, Array]:
         found = self._in_blocks(lambda _, shapes: quadrature.residual_moments(self.family, shapes))
-        return found[0], found[1]
+        endless = self.cure_logit(-np.inf) > NO_SHARE
+        return np.where(endless, np.inf, found[0]), np.where(endless, np.inf, found[1])
 
     def log_mean(self) -> Array:
         found = self._in_blocks(lambda _, shapes: [quadrature.log_mean(self.family, shapes)])
@@ -173,7 +190,8 @@ class FamilyLives(Lives):
             return [(np.exp(log_weights) * e).sum(axis=-1)]
 
         ends = start - self.location, end - self.location
-        return self.location + self._in_blocks(integral, *ends)[0]
+        endless = (self.cure_logit(-np.inf) > NO_SHARE) & np.isposinf(end)
+        return self.location + np.where(endless, np.inf, self._in_blocks(integral, *ends)[0])
 
     def _nodes(self, ends: list[Array], log_shapes: LogShapes) -> tuple[Array, Array]:
         """Return residuals cut off at the second end, given the first, and their log weights."""

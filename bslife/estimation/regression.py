@@ -15,6 +15,7 @@ from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
 
 _PROBE_ROWS = 256
 _VANISHED, _RESTART = -7.0, -3.0
+_STUCK = -12.0
 
 
 class Regression(Law):
@@ -24,7 +25,7 @@ class Regression(Law):
         super().__init__(link, predictors)
         self.family, self.kernel, self.noise = family, family.kernel, family.noise
         self.dispersion = self._position(family.dispersion_name)
-        self.has_boundary = family.boundary_name is not None
+        self.has_boundary, self.has_plateau = family.boundary_name is not None, family.has_plateau
 
     @classmethod
     def from_designs(
@@ -34,6 +35,7 @@ class Regression(Law):
         exog: Array,
         offset: Array | None = None,
         exog_dispersion: Array | None = None,
+        exog_cure: Array | None = None,
     ) -> Regression:
         """Build the regression whose ``theta`` is every coefficient and log shape."""
         shapes = [
@@ -42,6 +44,8 @@ class Regression(Law):
             else Predictor(None, 1)
             for name in family.shape_names
         ]
+        if exog_cure is not None:
+            shapes[-1] = Predictor(exog_cure, exog_cure.shape[1])
         return cls(family, link, [Predictor(exog, exog.shape[1], offset), *shapes])
 
     def _position(self, shape: str | None) -> int | None:
@@ -84,9 +88,25 @@ class Regression(Law):
     def inward(self, theta: Array) -> Array:
         if (position := self._position(self.family.boundary_name)) is None:
             return theta
-        moved, own = np.array(theta), theta[..., self.slices[position]]
-        moved[..., self.slices[position]] = np.where(own < _VANISHED, _RESTART, own)
+        predictor, part = self.predictors[position], self.slices[position]
+        moved = np.array(theta)
+        if predictor.design is None:
+            moved[..., part] = np.where(theta[..., part] < _VANISHED, _RESTART, theta[..., part])
+            return moved
+        # Members of a batch mostly share their start.
+        distinct, places = np.unique(np.atleast_2d(theta)[:, part], axis=0, return_inverse=True)
+        for own in distinct:
+            if (values := predictor.values(own)).min() < _STUCK:
+                own[:] = predictor.least_squares(np.maximum(values, _RESTART))
+        moved[..., part] = distinct[places.ravel()].reshape(moved[..., part].shape)
         return moved
+
+    def vanished(self, theta: Array) -> Array:
+        found = np.zeros(len(theta), bool)
+        if (position := self._position(self.family.boundary_name)) is not None:
+            part = self.slices[position]
+            found[part] = self.predictors[position].values(theta[part]).min() < _VANISHED
+        return found
 
     def log_survival(self, theta: Array, log_time: Array) -> Derivatives:
         return self._analytic(self.family.log_survival, theta, log_time)
@@ -112,7 +132,9 @@ class Regression(Law):
         return embedded if all(np.allclose(a, b, rtol=1e-8, atol=1e-8) for a, b in pairs) else None
 
     def paper(self, theta: Array) -> tuple[Family, LogShapes]:
-        return self.family, [np.median(log_shape) for log_shape in self.linear(theta)[1:]]
+        return self.family.susceptible, [
+            np.median(log_shape) for log_shape in self.linear(theta)[1:]
+        ]
 
     def ridge_advice(self, theta: Array) -> str:
         return self.family.ridge_advice([np.mean(shape) for shape in self.linear(theta)[1:]])

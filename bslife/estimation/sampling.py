@@ -66,6 +66,12 @@ class CensoringPlan:
         for rows in self._groups():
             group, drawn = observed.take(rows), times[:, rows]
             stops = self._stops(group, drawn, rng)
+            if cases.law.has_plateau:  # a cured unit is watched only as long as any was
+                stops = np.where(
+                    stops < np.inf,
+                    stops,
+                    group.upper.max(where=group.failed, initial=group.lower.max()),
+                )
             if group.bracketed.any():
                 lower[:, rows], upper[:, rows] = inspect(group, drawn, stops, rng)
             else:

@@ -11,6 +11,8 @@ from bslife.families.kernels import Kernel, log1mexp
 
 #: A log shape beyond this has a variance that overflows or underflows.
 LARGEST_LOG_SHAPE = 300.0
+#: Below this logit, about one unit in ten million, a cured share counts as none.
+NO_SHARE = -16.0
 
 
 class Ridges(Protocol):
@@ -18,6 +20,9 @@ class Ridges(Protocol):
 
     #: The shape, if there is one, that only multiplies the residual.
     scale_name: str | None
+    #: Whether the density has one mode, and so no spike. The first maximum is then kept: a
+    #: higher limit at infinity would rest on a few failures.
+    is_unimodal: bool
 
     def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
         """Return log shapes in each region where residuals with this `sd` may have a maximum."""
@@ -46,6 +51,8 @@ class Family(ABC):
     boundary_name: str | None = None
     #: The one of them that ``dispersion=`` models.
     dispersion_name: str | None = None
+    #: Whether some units never fail; the last shape is then the logit of their share.
+    has_plateau = False
     #: How many Gauss-Legendre nodes integrate a score over one side of the median.
     gauss_nodes = 16
     #: Whether the median at the starting shapes lies within a spread or so of the location.
@@ -59,6 +66,20 @@ class Family(ABC):
     def ridges(self) -> Ridges | None:
         """How to follow the likelihood's ridges; None where Newton's method will do."""
         return None
+
+    @property
+    def susceptible(self) -> "Family":
+        """The distribution of the units that can fail, in the same parameters."""
+        return self
+
+    @property
+    def without_cure(self) -> "Family":
+        """The family that is left when the cured share is taken out of the parameters."""
+        return self
+
+    def cure_logit(self, e: Values, log_shapes: LogShapes) -> Values:
+        """Return the log odds that a unit which has outlived `e` will never fail."""
+        return -np.inf
 
     @abstractmethod
     def standardize(

@@ -1,18 +1,19 @@
 """The gamma and generalized gamma families."""
 
 from abc import abstractmethod
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import special
 
-from bslife.families.base import Family
+from bslife.families.base import LARGEST_LOG_SHAPE, Family, Ridges
 from bslife.families.derivatives import Array, Derivatives, LogShapes, Values, take
 from bslife.families.kernels import Normal
 from bslife.families.location_scale import Exponential, LogNormal, Weibull
 from bslife.families.log_gamma import density, quantiles, tails
 from bslife.families.log_gamma.rows import in_blocks
 
-_LARGE_Q = 5.0
+_LARGE_Q, _LARGEST_Q = 5.0, 100.0
 
 
 class LogGammaFamily(Family):
@@ -121,6 +122,18 @@ class GeneralizedGamma(LogGammaFamily):
     shape_names = ("sigma", "Q")
     real_shapes = ("Q",)
     dispersion_name = "sigma"
+    scale_name: str | None = "sigma"
+    is_unimodal = True
+
+    @property
+    def ridges(self) -> Ridges:
+        return self
+
+    def trial_shapes(self, sd: float) -> Sequence[LogShapes]:
+        return []
+
+    def log_shape_limits(self, free: Collection[str]) -> Sequence[tuple[float, float]]:
+        return [(-LARGEST_LOG_SHAPE, LARGEST_LOG_SHAPE), (-_LARGEST_Q, _LARGEST_Q)]
 
     def prentice(self, log_shapes: LogShapes) -> tuple[Values, Values]:
         log_sigma, Q = log_shapes
@@ -132,7 +145,7 @@ class GeneralizedGamma(LogGammaFamily):
     def ridge_advice(self, log_shapes: LogShapes) -> str:
         Q = log_shapes[1]
         if not abs(Q) > _LARGE_Q:
-            return super().ridge_advice(log_shapes)
+            return "The data hardly determine Q. Use weibull or lognormal, or hold Q with fixed=."
         limit = "a largest possible life" if Q > 0 else "a threshold, before which nothing fails"
         return (
             f"The generalized gamma tends to a distribution with {limit}. Simpler models are "

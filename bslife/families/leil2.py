@@ -32,6 +32,7 @@ class LEIL2(Family):
     shape_names = ("alpha", "gamma", "sigma")
     dispersion_name = "sigma"
     scale_name: str | None = "sigma"
+    is_unimodal = False
     gauss_nodes = 64  # a small gamma puts a sharp bend in the quantile function
     is_centred = False
     cost = 20

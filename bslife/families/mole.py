@@ -25,6 +25,7 @@ class MOLE(Family):
     shape_names = ("shape", "tilt")
     dispersion_name = "shape"
     scale_name: str | None = None
+    is_unimodal = False
     is_centred = False
     cost = 20
 

@@ -15,6 +15,8 @@ weibull = catalogue.WeibullModel.from_formula
 exponential = catalogue.ExponentialModel.from_formula
 lognormal = catalogue.LogNormalModel.from_formula
 loglogistic = catalogue.LogLogisticModel.from_formula
+gamma = catalogue.GammaModel.from_formula
+gengamma = catalogue.GeneralizedGammaModel.from_formula
 leil2 = catalogue.LEIL2Model.from_formula
 mole = catalogue.MOLEModel.from_formula
 gamma_rates = GammaRatesModel.from_formula
@@ -26,7 +28,9 @@ __all__ = [
     "bst",
     "cox_gamma_process",
     "exponential",
+    "gamma",
     "gamma_rates",
+    "gengamma",
     "leil2",
     "logbs",
     "loglogistic",

@@ -14,7 +14,7 @@ from bslife.results.comparison import compare
 # logbs and bsr are bs in other coordinates, and would triple its share of the weights.
 _DEFAULT_FAMILIES = (
     *("bs", "bst", "weibull", "exponential"),
-    *("lognormal", "loglogistic", "leil2", "mole"),
+    *("lognormal", "loglogistic", "gamma", "gengamma", "leil2", "mole"),
 )
 
 

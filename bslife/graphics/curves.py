@@ -17,14 +17,19 @@ CENSORED_ARROW: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 
 _INSPECTION: dict[str, Any] = {"linestyle": "", "marker": "s", "markersize": 3.5, "mfc": "white"}
 _RUG_STEP = 0.025  # of the panel's height
 _WIDE_RATIO = 20
+_SHOWN_SHARE = 1e-6
 
 
 class Curve(NamedTuple):
-    """A group's fitted curve over log times, and its data unless it stands for new rows."""
+    """A group's fitted curve over log times, and its data unless it stands for new rows.
+
+    `plateau` is the height at which the curve levels off, or 0 if it does not.
+    """
 
     label: str
     fitted: Band
     observed: ObservedSurvival | None
+    plateau: float = 0.0
 
 
 class Captions(NamedTuple):
@@ -39,7 +44,7 @@ class Captions(NamedTuple):
 def _draw_fitted(ax: Any, curves: Sequence[Curve], captions: Captions) -> list[Any]:
     """Draw the lines and bands, and return their legend entries."""
     handles = []
-    for number, (label, band, _) in enumerate(curves):
+    for number, (label, band, _, plateau) in enumerate(curves):
         times, colour = captions.time.values(band.points), axes.colour(number)
         handles += ax.plot(
             times,
@@ -49,10 +54,14 @@ def _draw_fitted(ax: Any, curves: Sequence[Curve], captions: Captions) -> list[A
             linewidth=1.8,
             label=plain(label or f"{captions.family} fit"),
         )
+        if _SHOWN_SHARE < plateau < 1 - _SHOWN_SHARE:
+            ax.axhline(plateau, color=colour, linestyle=":", linewidth=1.2)
         if band.limits is not None:
             ax.fill_between(times, *band.limits.T, color=colour, alpha=0.13, linewidth=0)
     if any(curve.label for curve in curves):
         handles.append(axes.key(f"{captions.family} fit", linewidth=1.8))
+    if any(_SHOWN_SHARE < curve.plateau < 1 - _SHOWN_SHARE for curve in curves):
+        handles.append(axes.key("Plateau", linestyle=":", linewidth=1.2))
     if captions.alpha is not None:
         handles.append(axes.band_key(captions.alpha))
     ax.set_xlabel(plain(captions.time.name))

@@ -73,6 +73,14 @@ class Cohort:
         """The log time beyond which the fit cannot tell how the curves go on."""
         return self.law.known_until(self.estimate.log_params, self.estimate.diverging)[0]
 
+    @property
+    @np.errstate(all="ignore")
+    def plateau(self) -> float:
+        """The survival at which the curve levels off; 0 if every unit fails in the end."""
+        if not self.law.has_plateau:
+            return 0.0
+        return float(np.exp(self._log_survival(np.array([np.inf]))[0][0]))
+
     def _shown(self, log_times: Array) -> Array:
         return np.unique(np.maximum(np.minimum(log_times, self.known_until), self.origin))
 
@@ -138,6 +146,10 @@ class Cohort:
         lives, kernel = self.law.at(self.estimate.log_params), self.law.kernel
         goals = np.log1p(-probabilities)
         ends = np.array([goals.max() / 2, goals.min() * 2])[:, None]
+        if (
+            self.law.has_plateau
+        ):  # a share beyond the plateau gets the time when few are left to fail
+            lives, ends = lives.susceptible, np.array([ends[0], [np.log(0.005)]])
         own = lives.from_log_survival(ends + lives.log_survival(self.origin))
         span = own[np.isfinite(own)].min(), own[np.isfinite(own)].max()
         # The rows' own quantiles can span far more than the pooled ones, so look twice.

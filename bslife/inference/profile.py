@@ -54,7 +54,9 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
         # Aim beyond the goal by as much as the likelihood is expected to pull back.
         aim = centre[active] + side[active] * (goal[active] + critical * slope[active] / stiffness)
         objective = _penalized(fit, target, owner[active], aim, stiffness)
-        solution = fit.cases.climb(fit.coordinates, theta[active], newton.MAXITER, objective)
+        solution = fit.cases.climb(
+            fit.coordinates, fit.cases.law.inward(theta[active]), newton.MAXITER, objective
+        )
         reached = target(solution.theta, owner[active])[0]
         distance = side[active] * (reached - centre[active])
         loss = fit.solution.value - fit.cases.value(solution.theta)

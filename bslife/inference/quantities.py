@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from bslife.estimation.lives import Lives
 from bslife.families.derivatives import Array, Values
 from bslife.families.kernels import Kernel
 
-WITHOUT_AT = ("median", "mean", "linear")
+WITHOUT_AT = ("median", "mean", "linear", "cure")
 AT_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard", "rmst", "mrl")
 WHICH = (*WITHOUT_AT, "quantile", *AT_TIME)
 _AGES = ("median", "quantile", "mean", "rmst")
@@ -34,6 +35,8 @@ class Quantity:
     at, given : float
         The probability or time, and the age already survived; None where there is none.
         `given` may have one value per row.
+    susceptible : bool
+        Whether it describes only the units that can fail.
     """
 
     which: str
@@ -41,6 +44,7 @@ class Quantity:
     log_response: bool = False
     at: Values = None
     given: Values = None
+    susceptible: bool = False
 
     def take(self, rows: Any) -> Self:
         """Return the quantity for some of the rows."""
@@ -54,6 +58,9 @@ class Quantity:
     def unbounded(self, lives: Lives) -> Array:
         """Return the quantity on its unbounded scale."""
         which, start = self.which, self._log_time(self.given)
+        if which == "cure":
+            return lives.cure_logit(start)
+        lives = lives.susceptible if self.susceptible else lives
         if which == "mean" and self.given is None:
             return lives.location + lives.moments()[0] if self.log_response else lives.log_mean()
         if which in ("mean", "rmst", "mrl"):
@@ -85,6 +92,8 @@ class Quantity:
     def natural(self, unbounded: Array) -> Array:
         """Return the quantity on its own scale."""
         kernel = self.kernel
+        if self.which == "cure":
+            return special.expit(unbounded)
         if self.which == "cdf":
             return np.exp(kernel.log_cdf(unbounded)[0])
         if self.which in ("sf", "cumhazard"):

@@ -39,10 +39,22 @@ class Request:
 
     @classmethod
     def read(
-        cls, law: Law, rows: Rows, which: str, at: Any, given: Any, log_response: bool
+        cls,
+        law: Law,
+        rows: Rows,
+        which: str,
+        at: Any,
+        given: Any,
+        log_response: bool,
+        susceptible: bool = False,
     ) -> "Request":
         """Validate `which`, `at` and `given` for some rows."""
         check_choice("which", which, WHICH)
+        if which == "cure" and (susceptible or not law.has_plateau):
+            raise ValueError(
+                "which='cure' is the chance of never failing among all units, in a model with a "
+                "cured share. Fit with cure='~ 1', and drop susceptible=."
+            )
         if given is not None:
             given = _read_given(given, which, rows, log_response)
         if at is None and which == "mrl" and given is not None and given.ndim == 0:
@@ -64,7 +76,10 @@ class Request:
                 f"{_MOST_PREDICTIONS:,} predictions. Every row is predicted at every value: use "
                 "fewer of either."
             )
-        quantities = [Quantity(which, law.kernel, log_response, point, given) for point in points]
+        quantities = [
+            Quantity(which, law.kernel, log_response, point, given, bool(susceptible))
+            for point in points
+        ]
         columns = pd.Index(at, name="at") if np.ndim(at) else None
         return cls(law, quantities, rows, columns)
 

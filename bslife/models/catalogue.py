@@ -7,6 +7,7 @@ from bslife.families.birnbaum_saunders import (
     BirnbaumSaundersMean,
     BirnbaumSaundersStudent,
 )
+from bslife.families.gamma import Gamma, GeneralizedGamma
 from bslife.families.leil2 import LEIL2
 from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, Weibull
 from bslife.families.mole import MOLE
@@ -175,4 +176,38 @@ class MOLEModel(LifetimeModel):
     """
 
     family = MOLE()
+    _located = "scale"
+
+
+class GammaModel(LifetimeModel):
+    """Gamma regression for the log mean: ``shape t/mean`` is a standard gamma variate.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`.
+    """
+
+    family = Gamma()
+    _located = "mean"
+
+
+class GeneralizedGammaModel(LifetimeModel):
+    """Generalized gamma regression in Prentice's form, with ``sigma`` and a real ``Q``.
+
+    With ``w = log(t/scale)/sigma``, ``exp(Q w)/Q^2`` is a gamma variate of shape ``1/Q^2``.
+
+    Parameters
+    ----------
+    endog, exog, **keywords
+        As in :class:`LifetimeModel`. ``fixed={"Q": 0}`` is the lognormal and ``fixed={"Q": 1}``
+        the Weibull; ``Q = sigma`` is the gamma. A dispersion model acts on ``sigma``.
+
+    Notes
+    -----
+    The fit climbs from the lognormal, and keeps the maximum that it meets. If there is none it
+    stops at ``|Q| = 100`` and warns; slopes and predictions keep their errors.
+    """
+
+    family = GeneralizedGamma()
     _located = "scale"

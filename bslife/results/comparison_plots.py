@@ -111,5 +111,6 @@ def plot_comparison_quantiles(
         )
     fitted = {name: cohort.quantiles(shares) for name, cohort in cohorts.items()}
     for name, quantiles in fitted.items():
-        quantiles[quantiles > cohorts[name].known_until] = np.nan
+        cohort = cohorts[name]
+        quantiles[(quantiles > cohort.known_until) | (shares >= 1 - cohort.plateau)] = np.nan
     return candidates.quantile_figure(fitted, observed, time, ax)

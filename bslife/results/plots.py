@@ -83,7 +83,10 @@ class PlotMethods(PredictionMethods):
         groups, captions = self._plotted(exog, by, given, alpha, keywords)
         is_log = self._spec.log_response
         times = time_grid(groups, is_log, read_log_age(until, "until", is_log))
-        drawn = [Curve(g.label, g.cohort.survival(times, alpha), g.observed) for g in groups]
+        drawn = [
+            Curve(g.label, g.cohort.survival(times, alpha), g.observed, g.cohort.plateau)
+            for g in groups
+        ]
         return curves.survival_figure(drawn, [g.cohort.origin for g in groups], captions, ax)
 
     def plot_hazard(
@@ -163,7 +166,7 @@ class PlotMethods(PredictionMethods):
             times = first + (last - first) * np.linspace(-0.6, 1.6, 150)
             points, survival, limits = cohort.survival(times, alpha)
             failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
-            drawn.append(Curve(label, failed, observed))
+            drawn.append(Curve(label, failed, observed, cohort.plateau and 1 - cohort.plateau))
             papers.append(cohort.law.paper(self._estimate.log_params))
         paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
         origins = [group.cohort.origin for group in groups]

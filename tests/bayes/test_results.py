@@ -1,6 +1,5 @@
 """What Bayesian results show, draw, export and save."""
 
-import inspect
 import io
 import pickle
 import pickletools
@@ -172,4 +171,3 @@ for res in pickle.load(sys.stdin.buffer):
     output = subprocess.run(command, input=pickle.dumps(fits), capture_output=True, check=True)
     expected = [res.predict(NEW, "sf", 9).sum() for res in fits]
     assert_allclose(np.array(output.stdout.split(), float), expected, rtol=1e-12)
-

@@ -69,7 +69,7 @@ class Atlas:
     """What the charts of one likelihood share."""
 
     def __init__(self, cases: FamilyCases) -> None:
-        regression, family = cases.law, cases.law.family
+        regression, family = cases.law, cases.law.family.susceptible
         self.family, self.centring, self.scaling = family, Shear(regression, 0), None
         if (scale_name := ridges_of(regression).scale_name) is not None:
             index = 1 + family.shape_names.index(scale_name)

@@ -121,7 +121,7 @@ def _soften_edges(cases: FamilyCases, state: _Point) -> None:
 def _natural_basis(regression: Regression, coordinates: Coordinates, theta: Array) -> Array:
     """Return columns that are steps of size one: a spread, or a share of a large log shape."""
     units = regression.with_location_unit(regression.location_units(theta)[0])
-    units = np.where(regression.is_positive, np.maximum(1.0, np.abs(theta) / 4), units)
+    units = np.where(regression.is_constant, np.maximum(1.0, np.abs(theta) / 4), units)
     return coordinates.inverse_root * units[:, None, :]
 
 

@@ -23,7 +23,7 @@ SCORES: dict[str, tuple[type[BoundedScore], float]] = {
 }
 ROUGH_TOLERANCE = 0.05
 _WILD = 10.0
-_LEVEL = 1e-6
+_LEVEL = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,5 +125,5 @@ class RobustEstimator(Estimator):
             cases.law.inward(start) if maxiter else start,
             maxiter,
             tolerance,
-            _LEVEL * cases.law.has_boundary,
+            max(_LEVEL, 10 * cases.law.noise) * cases.law.has_boundary,
         )

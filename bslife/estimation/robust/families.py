@@ -111,7 +111,9 @@ class FamilyEstimator(RobustEstimator):
         e = np.clip(
             family.median(log_shapes), lifetimes.lower - location, lifetimes.upper - location
         )
-        return self.score.reported_weight(family, e, log_shapes)
+        weights = self.score.reported_weight(family.susceptible, e, log_shapes)
+        # A long survivor is simply cured, and no outlier.
+        return np.where(lifetimes.failed, weights, 1.0) if family.has_plateau else weights
 
 
 def _failed_share(cases: FamilyCases) -> Array:

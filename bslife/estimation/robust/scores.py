@@ -84,11 +84,22 @@ class QuantileScore(BoundedScore):
         log_shapes: LogShapes,
         failed_share: Values,
     ) -> Array:
+        # The population's residual never exceeds its plateau's, so the susceptibles' is weighed.
+        whole, family = family, family.susceptible
         centre = self._centre(family, log_shapes, location.ndim)
         lower = family.to_normal(lifetimes.lower - location, log_shapes)
         clipped = np.clip(lower, -self._limit, self._limit)
         score = _exact_score(family, family.from_normal(clipped, log_shapes), log_shapes)
         psi = self.weight(clipped) * (score - centre)
+
+        def of_survivors(mask: Array, low: Array, log_times: Array) -> Array:
+            terms = expected(mask, low, None)
+            if whole.has_plateau:
+                shapes = [take(log_shape, mask) for log_shape in log_shapes]
+                logit = whole.cure_logit(take(log_times - location, mask), shapes)
+                terms *= special.expit(-logit)
+                terms[-1] = special.expit(logit) - special.expit(shapes[-1])
+            return terms
 
         def expected(mask: Array, low: Array, high: Array | None) -> Array:
             shapes = [take(log_shape, mask) for log_shape in log_shapes]
@@ -98,17 +109,19 @@ class QuantileScore(BoundedScore):
 
         right = np.broadcast_to(~lifetimes.failed, lower.shape)
         if right.any():
-            psi[:, right] = expected(right, lower, None)
+            psi[:, right] = of_survivors(right, lower, lifetimes.lower)
         if lifetimes.bound is not None:
             # A very narrow interval keeps the term of an exact time: its own would be noise.
             wide = lifetimes.bracketed & (lifetimes.bound - lifetimes.lower > 1e-5)
             bracketed = np.broadcast_to(wide, lower.shape)
             upper = family.to_normal(lifetimes.bound - location, log_shapes)
             psi[:, bracketed] = expected(bracketed, lower, upper)
+        if whole.has_plateau:  # the score of the cured share is bounded as it is
+            psi[-1] = np.where(right, psi[-1], -special.expit(log_shapes[-1]))
         if lifetimes.entry is not None:
             late = np.broadcast_to(lifetimes.entry > -np.inf, lower.shape)
             entry = family.to_normal(lifetimes.entry - location, log_shapes)
-            psi[:, late] -= expected(late, entry, None)
+            psi[:, late] -= of_survivors(late, entry, lifetimes.entry)
         return psi
 
     def _tail_sums(

@@ -16,6 +16,8 @@ _FAR = 3.0
 
 def resistant_start(cases: FamilyCases) -> Array:
     """Return least squares under the likelihood's weights, with shapes from the residuals' MAD."""
+    if cases.law.has_plateau:
+        return cases.start()
     coefficients = starts.default_start(cases)[cases.law.slices[0]]
     residuals = starts.residuals_of(cases, coefficients)
     counted = residuals[cases.counts > SET_ASIDE * cases.counts.max()]
@@ -41,4 +43,5 @@ def far_from_majority(cases: FamilyCases) -> Array:
         kept = eligible & (sizes <= np.sort(sizes[eligible])[int(_KEPT_SHARE * eligible.sum())])
     limit = _FAR * robust_scale(residuals[eligible])
     # An early censoring time is no sign of an outlier.
-    return (residuals > limit) | (lifetimes.failed & (residuals < -limit))
+    late = (residuals > limit) & (lifetimes.failed | (not cases.law.has_plateau))
+    return late | (lifetimes.failed & (residuals < -limit))

@@ -7,10 +7,10 @@ import numpy as np
 from bslife.bayes.lifetime import LifetimeTarget
 from bslife.bayes.target import Target
 from bslife.estimation.cases import Cases
+from bslife.estimation.cure import likelihood_of
 from bslife.estimation.law import Law
 from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
-from bslife.estimation.ridges.likelihood import likelihood_of
 from bslife.estimation.robust.families import FamilyEstimator
 from bslife.families.base import Family
 from bslife.families.derivatives import Array
