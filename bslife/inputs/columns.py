@@ -1,6 +1,9 @@
 """Single columns: their types, and their alignment with the user's rows."""
 
+import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from numbers import Real
 from typing import Any, Self
 
@@ -8,15 +11,21 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
+from bslife.inputs import text_numbers
+from bslife.inputs.frames import from_foreign
 from bslife.inputs.messages import listed, suggestion
 
-_MOST_TEXT_CODES = 10  # more whole numbers than this, stored as text, are no factor
+_WIDE = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}
+_NULLABLE = {"i": "Int64", "u": "Int64", "b": "boolean"}
+_KIND_OF_OBJECTS = {"integer": "i", "boolean": "b", "floating": "f", "mixed-integer-float": "f"}
 
 
 def as_floats(values: Any, name: str) -> Array:
     """Return a float array with NaN for every kind of missing value; copy only to convert."""
     dtype = getattr(values, "dtype", None)
     if not (isinstance(dtype, np.dtype) and dtype.kind in "fiub"):
+        if (converted := from_foreign(values)) is not None:
+            return as_floats(converted, name)
         if np.ndim(values) != 1:
             columns = np.asarray(values, dtype=object)
             return as_floats(columns.ravel(), name).reshape(columns.shape)
@@ -31,68 +40,136 @@ def as_floats(values: Any, name: str) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def _refuse_times(series: pd.Series, name: str) -> None:
+def _refuse_non_numbers(series: pd.Series, name: str) -> None:
     if series.dtype.kind in "mM":
         start = "" if series.dtype.kind == "m" else "subtract the start date, then "
         raise ValueError(
             f"{name} holds {'timedeltas' if series.dtype.kind == 'm' else 'dates'}, which have no "
             f"unit. To choose one, {start}divide by it: values / pd.Timedelta(days=1)."
         )
+    if series.dtype.kind not in "fiub":
+        distinct = series.dropna().unique().tolist()
+        if not all(isinstance(value, Real | np.bool_ | Decimal) for value in distinct):
+            raise ValueError(text_numbers.explain(name, series.name, distinct))
 
 
-def _refuse_non_numbers(series: pd.Series, name: str) -> None:
-    _refuse_times(series, name)
-    if series.dtype.kind in "fiub":
-        return
-    others = [value for value in series.dropna().unique() if not isinstance(value, Real | np.bool_)]
-    if others:
-        raise ValueError(_text_message(name, pd.Series(others, dtype=object)))
+def as_vector(values: Any, name: str) -> Any:
+    """Return an array or a frame that must be a single column, in one dimension."""
+    if values.ndim == 2 and values.shape[1] == 1:
+        return np.asarray(values)[:, 0]
+    if values.ndim != 1:
+        raise ValueError(f"{name} must be a single column, but has shape {values.shape}.")
+    return values
 
 
-def _text_message(name: str, values: pd.Series) -> str:
-    unreadable = values[pd.to_numeric(values, errors="coerce").isna()]
-    return (
-        f"{name} holds text where numbers are needed, such as "
-        f"{listed((unreadable if len(unreadable) else values)[:3])}. If these are numbers read as "
-        "text, read the file with decimal=',' or na_values='?', or convert with pd.to_numeric."
-    )
+def plain_column(values: Any, is_factor: bool = False) -> Any:
+    """Return a column as an array of the kind that it was given in, with a common type.
 
-
-def plain_column(series: pd.Series, name: str, declared_factor: bool) -> Any:
-    """Return complete values in a type that patsy reads quickly and rightly.
-
-    Text becomes a Categorical of the levels that occur, unless it looks like numbers.
+    Numbers are made wide, so that ``I(x**2)`` cannot overflow, and are nullable only while
+    some are missing. Text is held as objects. The result may share memory with `values`.
     """
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        # An unused level of an ordered column can still be compared with.
-        return series.array if series.dtype.ordered else series.array.remove_unused_categories()
-    series = series.infer_objects()
-    _refuse_times(series, name)
-    if series.dtype.kind in "fiub":  # wide types, so that I(x**2) cannot overflow
-        return series.to_numpy(dtype={"f": float, "b": bool}.get(series.dtype.kind, np.int64))
-    factor = pd.Categorical(series.to_numpy(dtype=object))
-    if not declared_factor:
-        levels = pd.Series(factor.categories, dtype=object)
-        numbers = pd.to_numeric(levels.astype(str).str.replace(",", "."), errors="coerce")
-        is_code = len(levels) <= _MOST_TEXT_CODES and (numbers % 1 == 0).all()
-        if numbers.notna().to_numpy()[factor.codes].mean() >= 0.7 and not is_code:
-            raise ValueError(f"{_text_message(name, levels)} For a factor, write C() around it.")
-    return factor
+    if type(values) is np.ndarray and values.dtype.kind in _WIDE:
+        return values.astype(_WIDE[values.dtype.kind], copy=False)
+    if isinstance(values, np.ma.MaskedArray):
+        values = pd.Series(values)
+    if isinstance(values, pd.Series | pd.Index):
+        values = values.array
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind in "mM":
+        return values.__arrow_array__().to_pandas(date_as_object=False).array
+    kind = values.dtype.kind
+    if kind in "mM" or isinstance(values.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        return pd.array(values, copy=False)
+    if type(values) is pd.arrays.NumpyExtensionArray:
+        values = np.asarray(values)
+    if kind not in _WIDE:
+        values = np.asarray(values, dtype=object)
+        held = pd.api.types.infer_dtype(values, skipna=True)
+        if held in ("datetime", "timedelta"):
+            series = pd.Series(values).infer_objects()
+            return values if series.dtype == object else series.array
+        kind = "f" if held == "decimal" and not is_factor else _KIND_OF_OBJECTS.get(held)
+        if kind is None:
+            return values
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values.astype(_WIDE[kind], copy=False)
+    if kind == "f":
+        return pd.Series(values).to_numpy(dtype=float, na_value=np.nan)
+    try:
+        whole = pd.array(values, dtype=_NULLABLE[kind])
+    except (OverflowError, TypeError):  # serial numbers beyond 64 bits
+        return np.asarray(values, dtype=object)
+    return whole if whole.isna().any() else whole.to_numpy(dtype=_WIDE[kind])
+
+
+def take_columns(columns: Mapping[str, Any], rows: Array) -> dict[str, Any]:
+    """Return some rows of plain columns, in the types that those rows alone would have."""
+    return {name: plain_column(column[rows], True) for name, column in columns.items()}
+
+
+def blanks(values: Any) -> Array | None:
+    """Return a mask of the rows with a missing value, or None if there are none."""
+    kind = values.dtype.kind if isinstance(values, np.ndarray) else "O"
+    # A minimum is NaN if any value is, and needs no temporary array.
+    if kind in "iub" or (kind == "f" and (least := values.min(initial=0)) == least):
+        return None
+    absent: Any = np.asarray(pd.isna(values))
+    absent = absent.any(axis=1) if absent.ndim == 2 else absent
+    return absent if absent.any() else None
+
+
+def label_of(frame: pd.DataFrame, name: Any) -> Any:
+    """Return the label of the column that `name` means, or None.
+
+    Python reads a formula's names in one Unicode form, which the labels may not have.
+    """
+    if name in frame.columns:
+        return name
+    if not isinstance(name, str) or name.isascii():
+        return None
+    wanted = unicodedata.normalize("NFKC", name)
+    same = [label for label in frame if unicodedata.normalize("NFKC", str(label)) == wanted]
+    return same[0] if len(same) == 1 else None
 
 
 def column_of(frame: pd.DataFrame, name: Any, wanted_by: str) -> pd.Series:
     """Return one column of a frame, or say which was probably meant."""
-    if name not in frame.columns:
+    if (label := label_of(frame, name)) is None:
         raise ValueError(
             f"{wanted_by} needs the column {name!r}, which is not in the data. "
-            + suggestion(name, frame.columns)
+            + _where_is(frame, name)
         )
-    column = frame[name]
+    column = frame[label]
     if column.ndim > 1:
         raise ValueError(
             f"The data have several columns named {name!r}. Rename or drop all but one."
         )
     return column
+
+
+def _where_is(frame: pd.DataFrame, name: Any) -> str:
+    """Explain a missing column by the way that its file was read, or suggest another."""
+    labels = [str(label) for label in frame.columns]
+    if name in frame.index.names:
+        return "It is the index; make it a column with data = data.reset_index()."
+    if any(label != name and label.strip() == name for label in labels):
+        return "Its name has spaces around it; remove them with data.rename(columns=str.strip)."
+    for separator in ";\t|,":
+        if any(separator in label and name in _fields(label, separator) for label in labels):
+            return f"The file was not split into columns; read it with sep={separator!r}."
+    for row in frame.head(10).itertuples():
+        cells = [part for cell in row for part in (cell if isinstance(cell, tuple) else [cell])]
+        if any(isinstance(cell, str) and name in _fields(cell, ";") for cell in cells):
+            return (
+                "Its name stands in one of the first rows, so the file has lines above its "
+                "header. Read it with skiprows= set to their number."
+            )
+    return suggestion(name, frame.columns)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    return [field.strip(' "') for field in line.split(separator)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +215,14 @@ class Rows:
         positions = np.arange(self.total) if self.positions is None else self.positions
         return replace(self, positions=positions[selection])
 
+    def refuse_none(self) -> None:
+        """Raise an error if no row is left to fit."""
+        if not len(self):
+            raise ValueError(
+                f"There are no rows to fit: of the {self.total:,} given, none is in the subset, "
+                "complete and observed for some time."
+            )
+
     def placed(self, total: int, positions: Array) -> Self:
         """Return these rows as the ones at `positions` among `total`, the rest being unknown."""
         source = np.zeros(total, int)  # the labels of the rest are never read
@@ -157,9 +242,12 @@ class Rows:
         if isinstance(values, pd.Series | pd.DataFrame):
             if self.index is not None and not values.index.equals(self.index):
                 return self._by_label(values, keyword)
-        elif not hasattr(values, "dtype"):
-            values = np.asarray(values)
-        if np.ndim(values) == 0 or len(values) not in (self.total, len(self)):
+        elif not isinstance(values, np.ndarray):
+            if (converted := from_foreign(values)) is not None:
+                values = converted  # it has no labels, so it is matched by position
+            elif not hasattr(values, "take"):
+                values = np.asarray(values)
+        if values.ndim == 0 or (len(values) != self.total and len(values) != len(self)):
             raise ValueError(
                 f"{keyword} needs one value for each of the {self.total:,} rows, but has "
                 f"{len(values) if np.ndim(values) else 1:,}. Pass a column name, a Series or an "
@@ -171,12 +259,7 @@ class Rows:
 
     def align_vector(self, values: Any, keyword: str) -> Any:
         """Return :meth:`align`'s values, which must form a single column."""
-        values = self.align(values, keyword)
-        if np.ndim(values) == 2 and values.shape[1] == 1:
-            return np.asarray(values)[:, 0]
-        if np.ndim(values) != 1:
-            raise ValueError(f"{keyword} must be a single column, but has shape {values.shape}.")
-        return values
+        return as_vector(self.align(values, keyword), keyword)
 
     def _by_label(self, values: Any, keyword: str) -> Any:
         labels = self.labels
@@ -202,6 +285,8 @@ class Rows:
 
     def subset(self, subset: Any) -> Self:
         """Apply statsmodels' `subset`: a boolean mask, or row labels."""
+        if (converted := from_foreign(subset)) is not None:
+            subset = converted.to_numpy()
         if isinstance(subset, str) or np.ndim(subset) != 1:
             raise ValueError("subset must be a boolean mask or a list of row labels.")
         if pd.api.types.infer_dtype(subset, skipna=True) == "boolean":

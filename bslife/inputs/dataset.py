@@ -1,19 +1,22 @@
 """A model's validated data, and the steps that formulas and arrays share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bslife.estimation.design import Design
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import Rows, as_floats
+from bslife.inputs.alerts import warn
+from bslife.inputs.columns import Rows, as_floats, blanks
 from bslife.inputs.layout import Layout
-from bslife.inputs.messages import check_choice, refuse_rows
-from bslife.inputs.response import as_status
+from bslife.inputs.messages import refuse_rows
+from bslife.inputs.status import as_status
+
+ON_MISSING = ("drop", "raise", "none")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,10 @@ class Sample:
         The response on its own scale.
     lifetimes : Lifetimes
         The response with its censoring, on the log scale.
-    design, dispersion : Design
-        The covariates; the second is None without a dispersion model.
+    design : Design
+        The location's covariates.
+    sides : dict
+        The covariates of the dispersion and of the cured share, for those that are modelled.
     offset : ndarray or None
         The whole offset, an Eyring law's included.
     per_row : dict
@@ -36,16 +41,34 @@ class Sample:
         Private copies of the columns that the formulas use.
     rows : Rows
         Where these rows are in the user's data.
+    computed : dict
+        The values of the formulas' terms that cannot be computed again from `columns`.
     """
 
     endog: Array
     lifetimes: Lifetimes
     design: Design
-    dispersion: Design | None
+    sides: dict[str, Design]
     offset: Array | None
     per_row: dict[str, Array]
     columns: dict[str, Any]
     rows: Rows
+    computed: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def dispersion(self) -> Design | None:
+        """The dispersion model's covariates."""
+        return self.sides.get("dispersion")
+
+    @property
+    def cure(self) -> Design | None:
+        """The covariates of the share that never fails."""
+        return self.sides.get("cure")
+
+    @property
+    def exog_cure(self) -> Array | None:
+        """The cure model's design matrix."""
+        return None if self.cure is None else self.cure.matrix
 
     @property
     def exog_dispersion(self) -> Array | None:
@@ -70,46 +93,48 @@ def read_per_row(keywords: Mapping[str, Any], rows: Rows) -> dict[str, Array]:
                 per_row[keyword] = np.asarray(values, dtype=object)
             else:
                 per_row[keyword] = (
-                    as_status(values) if keyword == "status" else as_floats(values, keyword)
+                    as_status(values, rows) if keyword == "status" else as_floats(values, keyword)
                 )
     return per_row
 
 
-def incomplete_rows(named: Mapping[str, Any], rows: Rows, missing: str) -> Array | None:
-    """Return a mask of the rows with a missing value, or None; refuse them unless dropping."""
-    check_choice("missing", missing, ("drop", "raise", "none"))
-    incomplete = None
-    for name, values in named.items():
-        # A minimum is NaN if any value is, and needs no temporary array.
-        is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fb"
-        if is_numeric and not np.isnan(values.min(initial=0)):
-            continue
-        absent: Any = np.asarray(pd.isna(values))
-        absent = absent.any(axis=1) if absent.ndim == 2 else absent
-        if absent.any():
-            if missing != "drop":
-                refuse_rows(
-                    absent,
-                    rows.labels,
-                    f"{name} is missing",
-                    "Pass missing='drop' to leave such rows out.",
-                )
-            incomplete = absent if incomplete is None else incomplete | absent
-    return incomplete
+def blank_values(named: Mapping[str, Any]) -> dict[str, Array]:
+    """Return the masks of the missing values; a missing `upper` is censoring, and has none."""
+    return {
+        name: mask
+        for name, values in named.items()
+        if name != "upper" and (mask := blanks(values)) is not None
+    }
 
 
-def needed(per_row: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the per-row values that may not be missing: a missing `upper` is censoring."""
-    return {keyword: values for keyword, values in per_row.items() if keyword != "upper"}
+def incomplete_rows(
+    lost: Mapping[str, Array], rows: Rows, missing: str, doubt: str | None = None
+) -> Array | None:
+    """Join the masks of the rows with a missing value, or refuse them unless dropping.
 
-
-def refuse_no_rows(rows: Rows) -> None:
-    """Raise an error if no row is left to fit."""
-    if not len(rows):
+    `doubt` is a reason to think that these rows should not be dropped.
+    """
+    if not lost:
+        return None
+    for name, mask in lost.items():
+        if mask.all():
+            raise ValueError(
+                f"{name} is missing in every row, so there are no rows to fit. Fill it in, or "
+                "leave it out of the model."
+            )
+    for name, mask in lost.items() if missing != "drop" else ():
+        remedy = doubt or "Pass missing='drop' to leave such rows out."
+        refuse_rows(mask, rows.labels, f"{name} is missing", remedy)
+    incomplete = reduce(np.logical_or, lost.values())
+    if incomplete.all():
+        counts = "; ".join(f"{name} in {mask.sum():,}" for name, mask in lost.items())
         raise ValueError(
-            f"There are no rows to fit: of the {rows.total:,} given, none is in the subset, "
-            "complete and observed for some time. Check for a column that is all missing."
+            f"There are no rows to fit: each of the {len(rows):,} has a missing value ({counts}). "
+            "Fill them in, or leave the sparsest column out of the model."
         )
+    if doubt:
+        warn(f"{doubt} The rows are dropped; to do so quietly, drop them first.", UserWarning)
+    return incomplete
 
 
 def check_sample(sample: Sample, layout: Layout) -> None:
@@ -124,12 +149,9 @@ def check_sample(sample: Sample, layout: Layout) -> None:
         refuse_rows(
             np.isinf(sample.offset), labels, "offset is infinite", "Correct or drop such rows."
         )
-    for design, names in (
-        (sample.design, layout.exog_names),
-        (sample.dispersion, layout.dispersion_names),
-    ):
-        if design is not None and names is not None:
-            _check_design(design, names, labels)
+    _check_design(sample.design, layout.exog_names, labels)
+    for side, names in layout.side_names.items():
+        _check_design(sample.sides[side], names, labels)
 
 
 def _check_design(design: Design, names: list[str], labels: Any) -> None:

@@ -1,83 +1,25 @@
 """The design matrix of a formula's right side, for the fitted rows and for new ones."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from bslife.families.derivatives import Array
-from bslife.inputs import syntax
-from bslife.inputs.columns import as_floats
-from bslife.inputs.messages import listed, refuse_rows
-from bslife.inputs.transforms import eyring_offset
+from bslife.inputs import coding, scope, stateful, syntax, values
+from bslife.inputs.columns import as_floats, blanks
+from bslife.inputs.expressions import Expression, evaluating
+from bslife.inputs.sizes import check_size, check_terms
+from bslife.inputs.table import Source
+from bslife.inputs.transforms import eyring_offset, temperature_unit
 
-MOST_COLUMNS = 2_000
-_MOST_CELLS = 1_000_000_000
-_MOST_REPEATED_ROWS = 1_000_000
-_DECLARED = type(patsy.builtins.C([]))
-_FLOAT = np.dtype(float)
-
-
-@contextmanager
-def evaluating(formula: str) -> Iterator[None]:
-    """Run a formula's code without numpy's warnings, and with its errors as ValueErrors."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (patsy.PatsyError, TypeError, AttributeError, NameError) as error:
-        cause = error.__cause__ if isinstance(error.__cause__, ValueError) else error
-        raise ValueError(f"The formula {formula!r} cannot be evaluated: {cause}") from error
-
-
-def check_size(nrows: int, ncols: int, cause: str = "The design") -> None:
-    """Refuse a design that could not be fitted in reasonable time or memory."""
-    if ncols > MOST_COLUMNS or nrows * ncols > _MOST_CELLS:
-        raise ValueError(
-            f"{cause} needs {ncols:,} columns for {nrows:,} rows; the limit is {MOST_COLUMNS:,} "
-            f"columns and {_MOST_CELLS:,} cells. Merge rare levels, collapse identical rows with "
-            "freq_weights=, or leave an identifier out of the formula and use cov_type='cluster'."
-        )
-
-
-class _MissingLevels(patsy.NAAction):
-    """Let NaN numbers through, and record which rows patsy drops for lacking a level."""
-
-    def is_numerical_NA(self, values: Array) -> Array:
-        return np.zeros(len(values), bool)
-
-    def is_categorical_NA(self, level: Any) -> bool:
-        return level is None or level is pd.NA or level != level
-
-    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
-        self.dropped = np.any(is_NAs, axis=0)
-        return super().handle_NA(values, is_NAs, origins)
-
-
-def _unit_rows(counts: Array) -> Array:
-    """Repeat each row's position by its count; in proportion, if counts are fractional or huge."""
-    if (counts % 1).any() or counts.sum() > _MOST_REPEATED_ROWS:
-        counts = np.ceil(counts * (max(_MOST_REPEATED_ROWS // 10, 4 * len(counts)) / counts.sum()))
-    return np.repeat(np.arange(len(counts)), counts.astype(int))
-
-
-def _levels(factor: Any) -> pd.Series:
-    """Return each row's level of an evaluated factor."""
-    return pd.Series(factor.data if isinstance(factor, _DECLARED) else factor)
-
-
-def _agree(first: Array, second: Array) -> bool:
-    if first.shape != second.shape:
-        return False
-    if first.dtype.kind == second.dtype.kind == "f":
-        return np.allclose(first, second, 1e-9, 1e-300)
-    return np.array_equal(first, second)
+__all__ = ["FormulaDesign", "check_size"]
+_WITNESSES = 12
 
 
 class FormulaDesign:
-    """A right side whose levels and transforms were learnt from some complete rows.
+    """A right side whose levels and transforms are learnt from some complete rows.
 
     Parameters
     ----------
@@ -85,165 +27,185 @@ class FormulaDesign:
         A formula; its left side is ignored.
     namespace : mapping
         The caller's objects that it mentions.
-    columns : mapping
-        Per-row values, as :func:`~bslife.inputs.columns.plain_column` returns them.
-    nrows : int
-        Their length.
-    counts : ndarray, optional
-        Each row's number of units, for transforms such as ``center`` to learn from.
+    source : Source
+        The rows.
+
+    Attributes
+    ----------
+    info : DesignInfo
+        patsy's description of the columns; set by :meth:`learn`.
+    counts : ndarray or None
+        The rows' counts, if a transform has learnt from them.
+    witness : (ndarray, ndarray)
+        The positions of a few rows, and their design; set by :meth:`remember`.
     """
 
-    def __init__(
-        self,
-        formula: str,
-        namespace: Mapping[str, Any],
-        columns: Mapping[str, Any],
-        nrows: int,
-        counts: Array | None = None,
-    ) -> None:
-        self.formula = formula
+    info: Any
+    witness: tuple[Array, Array]
+
+    def __init__(self, formula: str, namespace: Mapping[str, Any], source: Source) -> None:
+        self.formula, self._namespace = formula, namespace
         parsed = syntax.parse(formula)
-        self.names = parsed.right
-        self.columns = {name: columns[name] for name in self.names.variables if name in columns}
-        self._whole_factors = self.names.bare | self.names.declared
-        for name in self._whole_factors & self.columns.keys():
-            if getattr(self.columns[name], "ordered", False):
-                self.columns[name] = self.columns[name].remove_unused_categories()
-        self.nrows, self.counts = nrows, None
-        self._environment = syntax.environment(namespace)
-        self.laws = syntax.laws_called(self.names, namespace)
-        with evaluating(formula):
-            data = self._as_series(self.columns)
-            factors = dict.fromkeys(factor for term in parsed.terms for factor in term.factors)
-            if nrows > MOST_COLUMNS:
-                self._refuse_huge_factors(factors, data)
-            if counts is not None and any(
-                factor.memorize_passes_needed({}, self._environment) for factor in factors
-            ):
-                self.counts, units = counts, _unit_rows(counts)
-                data = self._as_series({name: v[units] for name, v in self.columns.items()})
-            (self.info,) = patsy.design_matrix_builders(
-                [parsed.terms], lambda: iter([data]), self._environment
-            )
+        self.names = syntax.joined(syntax.spelled_out(c, namespace).names for c in parsed.factors)
+        self.columns = {n: source.columns[n] for n in self.names.variables if n in source.columns}
+        self.laws = scope.laws_called(self.names, namespace)
+        own = (*parsed.factors, *(call for _, call, _ in self.laws))
+        computed = {code: source.computed[code] for code in own if code in source.computed}
+        self.source = Source(self.columns, computed, source.nrows)
+        self.expressions = [self._expression(code) for code in parsed.factors]
+        self.counts: Array | None = None
+        self._learnt: dict[str, list[Any]] = {}
+
+    def _expression(self, code: str) -> Expression:
+        factors = self.names.bare | self.names.declared
+        return Expression(code, self._namespace, self.columns, factors)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it calls on objects of the caller's, which could change their meaning."""
+        return any(e.is_live for e in self.expressions if e.name not in self.source.computed)
+
+    def learn(self, counts: Array | None) -> dict[str, Any]:
+        """Learn levels and transforms, and return each factor's numbers or levels.
+
+        Splines come last, so that a design that is too large is refused before they are built.
+        """
+        terms, nrows = syntax.parse(self.formula).terms, self.source.nrows
+        widths = self._spline_widths()
+        coded = {e.name: self._teach(e, counts) for e in self.expressions if e.name not in widths}
+        if widths:
+            check_terms(terms, *coding.sizes(coded, widths), nrows)
+            coded |= {e.name: self._teach(e, counts) for e in self.expressions if e.name in widths}
+        check_terms(terms, *coding.sizes(coded, {}), nrows)
+        factors = [coding.Factor(e, self._learnt.get(e.name, [])) for e in self.expressions]
+        with evaluating(f"coding of {self.formula!r}"):
+            self.info = coding.describe(terms, factors, coded)
         check_size(nrows, len(self.info.column_names))
+        return coded
 
-    def _refuse_huge_factors(self, factors: Any, data: dict[str, pd.Series]) -> None:
-        """Count levels before patsy does, since it builds a square matrix of their contrasts."""
-        for factor in factors:
-            state: dict[str, Any] = {}
-            if factor.memorize_passes_needed(state, self._environment):
-                continue  # a transform that learns from the rows, which gives numbers
-            values = factor.eval(state, data)
-            if isinstance(values, _DECLARED) or getattr(values, "dtype", _FLOAT).kind in "OSU":
-                levels = _levels(values).nunique()
-                check_size(self.nrows, levels, f"The factor {factor.code!r}")
+    def _spline_widths(self) -> dict[str, int]:
+        widths = {}
+        for expression in self.expressions:
+            if any(cls in stateful.SPLINES for cls in expression.transforms.values()):
+                try:
+                    (shaped,) = values.parts(self.source.value(expression, stateful.rehearse))
+                except ValueError:
+                    continue  # it needs real values, or is refused when it gets them
+                widths[expression.name] = shaped.shape[1] if shaped.ndim == 2 else 1
+        return widths
 
-    def _as_series(self, columns: Mapping[str, Any]) -> dict[str, pd.Series]:
-        """Wrap the columns as a frame would; a factor's levels stay comparable as text."""
-        return {
-            name: pd.Series(
-                np.asarray(values)
-                if isinstance(values, pd.Categorical)
-                and name not in self._whole_factors
-                and not values.ordered
-                else values,
-                copy=False,
-            )
-            for name, values in columns.items()
-        }
+    def _teach(self, expression: Expression, counts: Array | None) -> Any:
+        learner = stateful.Learner()
+        runner: stateful.Runner = learner
+        if (
+            counts is not None
+            and expression.transforms
+            and expression.name not in self.source.computed
+        ):
+            self.counts, units = counts, stateful.unit_rows(counts)
+            expression.evaluate({n: self.columns[n][units] for n in expression.columns}, learner)
+            runner = stateful.replay(learner.learnt)
+        value = self.source.value(expression, runner)
+        self._learnt[expression.name] = learner.learnt
+        if values.is_factor(value):
+            return values.as_levels(value, expression.subject)
+        return values.as_numbers(value, expression.subject)
 
-    def evaluate(self, code: str, columns: Mapping[str, Any]) -> Any:
-        """Evaluate a piece of the formula."""
-        with evaluating(self.formula):
-            return self._environment.eval(code, inner_namespace=self._as_series(columns))
+    def _value(self, expression: Expression, source: Source) -> Any:
+        return source.value(expression, stateful.replay(self._learnt[expression.name]))
 
-    def matrix(self, columns: Mapping[str, Any], nrows: int) -> Array:
-        """Return the design of some complete rows; NaN where a transform gives no value."""
-        if not self.info.factor_infos:
-            return np.ones((nrows, len(self.info.column_names)))
-        missing = _MissingLevels()
-        with evaluating(self.formula):
-            (matrix,) = patsy.build_design_matrices(
-                [self.info], self._as_series(columns), NA_action=missing
-            )
-        if missing.dropped.any():
-            kept, matrix = matrix, np.full((len(missing.dropped), matrix.shape[1]), np.nan)
-            matrix[~missing.dropped] = kept
-        if len(matrix) != nrows:
-            raise ValueError(
-                f"The formula {self.formula!r} gives {len(matrix):,} rows where {nrows:,} are in "
-                "use. Put all of its covariates in the data frame."
-            )
-        return np.asarray(matrix)
+    def matrix(self, source: Source, labels: Any = None) -> Array:
+        """Return the design of some rows; NaN where a term gives no value."""
+        coded: dict[str, Any] = {}
+        for factor, info in self.info.factor_infos.items():
+            value, subject = self._value(factor.expression, source), factor.expression.subject
+            if info.type == "categorical":
+                coded[factor.code] = values.as_levels(value, subject, info.categories, labels)
+            else:
+                coded[factor.code] = values.as_numbers(value, subject)
+        return coding.build(self.info, coded, source.nrows)
 
-    def offset(self, columns: Mapping[str, Any]) -> Array | None:
+    def law_values(self, call: str, source: Source | None = None) -> Array:
+        """Evaluate a call to a life-stress law, by default on the fitted rows."""
+        return as_floats((source or self.source).value(self._expression(call)), call)
+
+    def unit(self, call: str) -> str | None:
+        """Return the unit of temperature that a law's call states, such as "kelvin"."""
+        tree = syntax.read_code(call).tree
+        stated = [*tree.args[1:], *(k.value for k in tree.keywords if k.arg == "unit")]
+        return temperature_unit(self._expression(call).setting(stated[0])) if stated else None
+
+    def offset(self, source: Source | None = None) -> Array | None:
         """Return the offset that the Eyring law brings with it, if it is used."""
-        parts = [self.evaluate(call, columns) for law, call, _ in self.laws if law == "eyring"]
+        parts = [self.law_values(call, source) for law, call, _ in self.laws if law == "eyring"]
         return np.sum(eyring_offset(np.array(parts)), axis=0) if parts else None
 
-    def like_fitted(self, name: str, values: pd.Series) -> Any:
-        """Return new, complete values of a column in the type that it was fitted with."""
-        fitted = self.columns[name]
-        if isinstance(fitted, pd.Categorical):
-            codes = fitted.categories.get_indexer(values.to_numpy(dtype=object))
-            if name in self._whole_factors or fitted.ordered:
-                self._refuse_unseen(codes < 0, values, name, fitted.categories)
-            elif (codes < 0).any():
-                return values.to_numpy(dtype=object)
-            return pd.Categorical.from_codes(codes, dtype=fitted.dtype)
-        numbers = as_floats(values, f"Column {name!r}")
-        if fitted.dtype == bool or name in self.names.declared:
-            seen = np.array([False, True]) if fitted.dtype == bool else np.unique(fitted)
-            self._refuse_unseen(~np.isin(numbers, seen), values, name, seen)
-            return numbers.astype(fitted.dtype)
-        return numbers
+    def remember(self, matrix: Array) -> None:
+        """Keep a few rows of the fitted design, by which a change of meaning can be noticed."""
+        nrows = len(matrix)
+        rows = list(range(0, nrows, -(-nrows // _WITNESSES)))
+        if self.is_live:
+            for column in self.columns.values():
+                rows += _extremes(column)
+                firsts = np.unique(pd.factorize(column[:1000])[0], return_index=True)[1]
+                rows += firsts[:_WITNESSES].tolist()
+        positions = np.array(sorted(set(rows)))
+        self.witness = positions, matrix[positions]
 
-    @staticmethod
-    def _refuse_unseen(unseen: Array, values: pd.Series, name: str, levels: Any) -> None:
-        refuse_rows(
-            unseen,
-            values.index,
-            f"Column {name!r} has levels that the fit has not seen "
-            f"({listed(values[unseen].unique())})",
-            f"Use one of: {listed(levels)}.",
-        )
+    def gives(self, positions: Array, expected: Array) -> bool:
+        """Tell whether the formula now gives the fitted rows at `positions` a certain design."""
+        # Only a term that reads whole columns needs all the rows.
+        for source, rows in ((self.source.take(positions), slice(None)), (self.source, positions)):
+            try:
+                if values.agree(expected, self.matrix(source)[rows]):
+                    return True
+            except ValueError:
+                continue
+        return False
 
     def is_rowwise(self) -> bool:
         """Tell whether a row's design is the same whichever rows come with it."""
-        return all(
-            self._is_rowwise_factor(factor, info.state)
-            for factor, info in self.info.factor_infos.items()
-            if factor.code not in self.columns
+        return not self.source.computed and all(
+            expression.is_elementwise or self._is_rowwise(expression)
+            for expression in self.expressions
         )
 
-    def _is_rowwise_factor(self, factor: Any, state: Any) -> bool:
+    def _is_rowwise(self, expression: Expression) -> bool:
         """Evaluate some rows alone: the ends, the middle, and each column's extremes."""
-        used = syntax.names_in([factor.code]).variables
-        columns = {name: values for name, values in self.columns.items() if name in used}
-        probes = {0, self.nrows // 2, self.nrows - 1}
-        for values in columns.values():
-            order = getattr(values, "codes", values)
-            probes |= {order.argmin(), order.argmax()}
-
-        def at(rows: slice) -> Array:
-            with evaluating(self.formula):
-                data = self._as_series({name: values[rows] for name, values in columns.items()})
-                values = factor.eval(state, data)
-            return np.asarray(values.data if isinstance(values, _DECLARED) else values)
-
-        together = at(slice(None))
+        nrows = self.source.nrows
+        probes = {0, nrows // 2, nrows - 1}
+        probes.update(*(_extremes(self.columns[name]) for name in expression.columns))
+        together = self._value(expression, self.source)
         try:
-            return all(_agree(at(slice(row, row + 1)), together[[row]]) for row in probes)
-        except (ValueError, LookupError):  # such as quantile bins of a single value
+            return all(
+                values.agree(
+                    self._value(expression, self.source.take(rows)), values.take(together, rows)
+                )
+                for rows in np.array(list(probes))[:, None]
+            )
+        except ValueError:  # such as quantile bins of a single value
             return False
 
     def prototype_rows(self) -> Array:
         """Return few rows from which the same design would be learnt; all if there are none."""
-        infos, rows = self.info.factor_infos, [0]
-        if any(info.state["transforms"] for info in infos.values()) or not self.is_rowwise():
-            return np.arange(self.nrows)
-        for factor, info in infos.items():
+        if any(self._learnt.values()) or not self.is_rowwise():
+            return np.arange(self.source.nrows)
+        rows = [0, *self.witness[0]] if self.is_live else [0]
+        for factor, info in self.info.factor_infos.items():
             if info.type == "categorical":
-                levels = _levels(self.evaluate(factor.code, self.columns))
-                rows += list(np.flatnonzero(~levels.duplicated()))
+                value = self._value(factor.expression, self.source)
+                codes = values.as_levels(value, factor.code, info.categories).codes
+                rows += list(np.unique(codes, return_index=True)[1])
         return np.unique(rows)
+
+
+def _extremes(column: Any) -> list[int]:
+    """Return the positions of a column's least and greatest value, and of its first gap."""
+    if not (isinstance(column, np.ndarray) and column.dtype.kind in "fib"):
+        is_coded = isinstance(column, pd.Categorical)
+        codes = column.codes if is_coded else pd.factorize(column, sort=column.dtype != object)[0]
+        column = np.where(codes < 0, np.nan, codes)
+    if (absent := blanks(column)) is None:
+        return [int(column.argmin()), int(column.argmax())]
+    known = [] if absent.all() else [np.nanargmin(column), np.nanargmax(column)]
+    return [int(row) for row in (absent.argmax(), *known)]

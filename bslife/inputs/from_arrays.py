@@ -9,14 +9,16 @@ import patsy
 
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
-from bslife.inputs import dataset
-from bslife.inputs.columns import Rows, as_floats
-from bslife.inputs.formula_design import check_size
-from bslife.inputs.layout import Layout, as_matrix
+from bslife.inputs import dataset, doubts
+from bslife.inputs.columns import Rows, as_floats, as_vector
+from bslife.inputs.layout import Layout, as_matrix, by_side
+from bslife.inputs.messages import check_choice
 from bslife.inputs.response import count_units, read_lifetimes
+from bslife.inputs.sizes import check_size
 
 #: Smaller inputs are copied, so that editing them later cannot change a fit.
 _LARGEST_COPIED_BYTES = 8_000_000
+_LABELLED = (pd.Series, pd.DataFrame)
 
 
 def _private(values: Array) -> Array:
@@ -29,12 +31,25 @@ def _names(given: Any, count: int, constant: int | None) -> list[str]:
         return [str(name) for name in given.columns]
     if isinstance(given, patsy.DesignMatrix) and hasattr(given, "design_info"):
         return list(given.design_info.column_names)
-    if isinstance(given, pd.Series) and given.name is not None:
+    if isinstance(given, pd.Series) and given.name not in (None, ""):
         return [str(given.name)]
     names = [f"x{number}" for number in range(1, count + (constant is None))]
     if constant is not None:
         names.insert(constant, "const")
     return names
+
+
+def _rows_of(endog: Any, exog: Any) -> Rows:
+    """Label the rows as the first pandas object does; number them for another library's frame."""
+    if isinstance(endog, str) or not (getattr(endog, "shape", ()) or np.ndim(endog)):
+        raise ValueError(
+            "endog must hold the times. For a formula, use bslife.formula.api or from_formula."
+        )
+    total = len(endog)
+    for given in (endog, exog):
+        if isinstance(given, _LABELLED):
+            return Rows(total, given.index if len(given) == total else None)
+    return Rows(total, pd.RangeIndex(total) if hasattr(exog, "columns") else None)
 
 
 def read_arrays(
@@ -44,36 +59,57 @@ def read_arrays(
     keywords: Mapping[str, Any],
     missing: str,
     log_response: bool,
+    exog_cure: Any = None,
 ) -> dataset.Dataset:
     """Validate a response, designs and per-row keywords; no `exog` means an intercept."""
-    if isinstance(endog, str) or np.ndim(endog) == 0:
-        raise ValueError(
-            "endog must hold the times. For a formula, use bslife.formula.api or from_formula."
-        )
-    indexed = [given for given in (endog, exog) if isinstance(given, pd.Series | pd.DataFrame)]
-    rows = Rows(len(endog), indexed[0].index if indexed and len(indexed[0]) == len(endog) else None)
+    check_choice("missing", missing, dataset.ON_MISSING)
+    sides = by_side(exog_dispersion, exog_cure)
+    layout, sample = data = assemble(endog, exog, sides, keywords, missing, log_response)
+    assert sample is not None
+    if not log_response:
+        doubts.question_summary_row(sample.endog, layout.endog_name, sample.rows)
+    dataset.check_sample(sample, layout)
+    return data
+
+
+def assemble(
+    endog: Any,
+    exog: Any,
+    sides: Mapping[str, Any],
+    keywords: Mapping[str, Any],
+    missing: str,
+    log_response: bool,
+) -> dataset.Dataset:
+    """Align the arrays, and drop the rows that are incomplete or say nothing."""
+    rows = _rows_of(endog, exog)
+    rows.refuse_none()
+    endog = rows.align(endog, "endog")
     title = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
-    endog_name = "y" if title is None else str(title)
-    arrays = {"endog": as_floats(rows.align_vector(endog, "endog"), f"The time {endog_name!r}")}
-    arrays["exog"] = (
-        np.ones((len(rows), 1)) if exog is None else as_matrix(rows.align(exog, "exog"), "exog")
-    )
-    if exog_dispersion is not None:
-        arrays["exog_dispersion"] = as_matrix(
-            rows.align(exog_dispersion, "exog_dispersion"), "exog_dispersion"
-        )
-    check_size(*arrays["exog"].shape)
+    endog_name = "y" if title in (None, "") else str(title)
+    given = {"exog": np.ones((rows.total, 1)) if exog is None else exog}
+    given |= {f"exog_{side}": values for side, values in sides.items()}
+    for keyword, values in given.items():
+        if len(shape := getattr(values, "shape", ())) == 2:  # before it is converted or copied
+            check_size(*shape, keyword)
+    arrays = {"endog": as_floats(as_vector(endog, "endog"), f"The time {endog_name!r}")}
+    for keyword, values in given.items():
+        aligned = rows.align(values, keyword)
+        given[keyword] = aligned if isinstance(aligned, _LABELLED) else values
+        arrays[keyword] = as_matrix(aligned, keyword)
+        check_size(*arrays[keyword].shape, keyword)
     arrays |= dataset.read_per_row(keywords, rows)
     arrays = {name: _private(values) for name, values in arrays.items()}
-    dataset.refuse_no_rows(rows)
 
     # The Gram matrix is needed anyway, and shows a NaN without another pass over the design.
-    design = Design(arrays["exog"])
-    suspects = dataset.needed(arrays)
+    design, suspects = Design(arrays["exog"]), dict(arrays)
     if np.isfinite(design.gram).all():
         del suspects["exog"]
-    dropped = {"missing": 0, "empty": 0}
-    reason, unusable = "missing", dataset.incomplete_rows(suspects, rows, missing)
+    dropped, reason, unusable = {"missing": 0, "empty": 0}, "missing", None
+    if lost := dataset.blank_values(suspects):
+        doubt = doubts.about_gaps(lost, arrays["endog"], arrays, log_response)
+        unusable = dataset.incomplete_rows(
+            _empty_columns(given, arrays, lost) | lost, rows, missing, doubt
+        )
     while True:
         if unusable is not None:
             dropped[reason] = int(unusable.sum())
@@ -81,7 +117,7 @@ def read_arrays(
                 rows.keep(~unusable),
                 {name: values[~unusable] for name, values in arrays.items()},
             )
-            dataset.refuse_no_rows(rows)
+            rows.refuse_none()
         lifetimes, unusable = read_lifetimes(
             arrays["endog"], endog_name, arrays, rows.labels, log_response
         )
@@ -91,21 +127,34 @@ def read_arrays(
 
     time, matrix = arrays.pop("endog"), arrays.pop("exog")
     design = design if matrix is design.matrix else Design(matrix)
-    dispersion = None if exog_dispersion is None else Design(arrays.pop("exog_dispersion"))
+    others = {side: Design(arrays.pop(f"exog_{side}")) for side in sides}
     constant = design.constant_column()
     layout = Layout(
         endog_name,
-        _names(exog, matrix.shape[1], constant),
-        _names(exog_dispersion, len(dispersion.gram), dispersion.constant_column())
-        if dispersion
-        else None,
+        _names(given["exog"], matrix.shape[1], constant),
+        {
+            side: _names(given[f"exog_{side}"], len(other.gram), other.constant_column())
+            for side, other in others.items()
+        },
         constant,
         labelled=rows.index is not None,
         offset="offset" in arrays,
         counts=count_units(lifetimes, arrays.get("freq_weights")) | dropped,
     )
-    sample = dataset.Sample(
-        time, lifetimes, design, dispersion, arrays.get("offset"), arrays, {}, rows
-    )
-    dataset.check_sample(sample, layout)
+    sample = dataset.Sample(time, lifetimes, design, others, arrays.get("offset"), arrays, {}, rows)
     return dataset.Dataset(layout, sample)
+
+
+def _empty_columns(
+    given: Mapping[str, Any], arrays: Mapping[str, Array], lost: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Name the designs' columns that are missing in every row."""
+    return {
+        f"Column {name!r} of {keyword}": lost[keyword]
+        for keyword in given
+        if keyword in lost and lost[keyword].all()
+        for name, column in zip(
+            _names(given[keyword], arrays[keyword].shape[1], None), arrays[keyword].T, strict=True
+        )
+        if np.isnan(column).all()
+    }

@@ -8,37 +8,16 @@ import pandas as pd
 
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
-from bslife.inputs import dataset, syntax
-from bslife.inputs.columns import Rows, as_floats, plain_column
-from bslife.inputs.formula_design import FormulaDesign, evaluating
-from bslife.inputs.layout import Formulas, Layout, add_offsets, as_frame
-from bslife.inputs.messages import refuse_rows
+from bslife.inputs import anchoring, dataset, doubts, gaps, scope, syntax, transforms, values
+from bslife.inputs.columns import Rows, as_floats, as_vector
+from bslife.inputs.expressions import Expression
+from bslife.inputs.formulas import Formulas
+from bslife.inputs.frames import as_frame
+from bslife.inputs.layout import Layout, add_offsets, by_side
+from bslife.inputs.messages import check_choice, refuse_rows
 from bslife.inputs.response import count_units, read_lifetimes
-from bslife.inputs.transforms import CensoredResponse
-
-
-class _Table:
-    """The columns and per-row keywords in use, which lose rows together."""
-
-    def __init__(self, rows: Rows, columns: Mapping[str, Any], keywords: Mapping[str, Any]) -> None:
-        self.rows = rows
-        self.columns = {
-            name: pd.Series(rows.align(values, name), copy=True) for name, values in columns.items()
-        }
-        self.per_row = {
-            name: values.copy() for name, values in dataset.read_per_row(keywords, rows).items()
-        }
-        self.dropped = {"missing": 0, "empty": 0}
-
-    def drop(self, unusable: Array | None, reason: str) -> bool:
-        """Drop the rows under a mask, and tell whether there were any."""
-        if unusable is not None:
-            self.dropped[reason] += int(unusable.sum())
-            self.rows = self.rows.keep(~unusable)
-            self.columns = {name: values[~unusable] for name, values in self.columns.items()}
-            self.per_row = {name: values[~unusable] for name, values in self.per_row.items()}
-        dataset.refuse_no_rows(self.rows)
-        return unusable is not None
+from bslife.inputs.status import as_status
+from bslife.inputs.table import Table
 
 
 def read_formula(
@@ -50,132 +29,229 @@ def read_formula(
     subset: Any,
     missing: str,
     log_response: bool,
+    cure: str | None = None,
 ) -> dataset.Dataset:
     """Validate the rows that formulas and per-row keywords use, and build their designs."""
-    parsed, sides = _parse(formula, dispersion)
+    check_choice("missing", missing, dataset.ON_MISSING)
+    sides = by_side(dispersion, cure)
+    left, right = _parse(formula, sides)
     frame = as_frame(data, "data").copy(deep=False)
-    columns, namespace = syntax.resolve([parsed.left, *sides], frame, caller)
+    given, objects = scope.resolve([left, *right], frame, caller)
     rows = Rows(len(frame), frame.index, frame)
-    table = _Table(rows if subset is None else rows.subset(subset), columns, keywords)
-    named = {f"Column {name!r}": values for name, values in table.columns.items()}
-    table.drop(
-        dataset.incomplete_rows(named | dataset.needed(table.per_row), table.rows, missing),
-        "missing",
-    )
+    rows = rows if subset is None else rows.subset(subset)
+    rows.refuse_none()
 
+    columns, (response, *factors), anchored = _bind([left, *right], given, objects, rows)
+    per_row = {name: v.copy() for name, v in dataset.read_per_row(keywords, rows).items()}
+    table = Table(rows, columns, per_row, {}, anchored)
+    _drop_incomplete(table, response, factors, missing, log_response)
+    doubts.question_columns(factors, table.columns, objects | given)
+
+    namespace = _lasting(objects, response, factors, table)
+    offset = keywords.get("offset")
+    offset = offset if isinstance(offset, str) else offset is not None
+    layout, sample = assemble(
+        formula, sides, response, namespace, table, offset, missing, log_response
+    )
+    assert layout.formulas is not None
+    assert sample is not None
+    _question_laws(layout.formulas)
+    if not log_response:
+        doubts.question_summary_row(sample.endog, layout.endog_name, sample.rows)
+    dataset.check_sample(sample, layout)
+    return dataset.Dataset(layout, sample)
+
+
+def _parse(formula: Any, sides: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Return the code of the response, and of every factor on a right side."""
+    if not isinstance(formula, str) or (parsed := syntax.parse(formula)).response is None:
+        raise ValueError(
+            "The formula must be text with a time on the left, such as 'time ~ x', not "
+            f"{formula!r}."
+        )
+    factors = list(parsed.factors)
+    for side, text in sides.items():
+        if not isinstance(text, str) or (other := syntax.parse(text)).response or not other.terms:
+            raise ValueError(
+                f"{side} must be the right side of a formula, such as '~ x', not {text!r}."
+            )
+        factors += other.factors
+    return parsed.response, list(dict.fromkeys(factors))
+
+
+def _bind(
+    texts: list[str], given: Mapping[str, pd.Series], objects: Mapping[str, Any], rows: Rows
+) -> tuple[dict[str, Any], list[Expression], list[Expression]]:
+    """Return private columns, the expressions of the response and factors, and the anchored."""
+    expressions = [Expression(text, objects, given) for text in texts]
+    declared = frozenset().union(*(expression.names.declared for expression in expressions))
+
+    def read(name: str, column: Any) -> Any:
+        return anchoring.aligned_column(column, name, rows, name in declared).copy()
+
+    columns = {name: read(name, column) for name, column in given.items()}
+    for expression in expressions:
+        doubts.refuse_caret(expression, columns)
+    places = [anchoring.place(expression, columns, rows) for expression in expressions]
+    vectors = {name: read(name, objects[name]) for names in places for name in names or ()}
+    anchored = []
+    for position, (expression, names) in enumerate(zip(expressions, places, strict=True)):
+        # A name cannot be a column in one term and whole in another.
+        if names is None or vectors.keys() & expression.objects.keys() - set(names):
+            laws = scope.laws_called(expression.names, objects)
+            anchored += [expression, *(Expression(call, objects, given) for _, call, _ in laws)]
+        elif names:
+            expressions[position] = expression.with_columns(names)
+    columns |= vectors
+    # Text that is only ever a factor is coded once, which makes every later step quick.
+    in_code = {name for e in expressions if not e.is_factor_of_column for name in e.columns}
+    for name in columns.keys() - in_code - set(expressions[0].columns):
+        if columns[name].dtype == object and pd.api.types.infer_dtype(columns[name]) == "string":
+            columns[name] = pd.Categorical(columns[name])
+    return columns, expressions, anchored
+
+
+def _drop_incomplete(
+    table: Table, response: Expression, factors: list[Expression], missing: str, log_response: bool
+) -> None:
+    """Drop the rows that lack a value which a term or a keyword needs."""
+    lost = {}
+    if absent := gaps.blank_columns(table.columns):
+        expressions = [response, *factors]
+        handled = gaps.handled_columns(expressions, response)
+        found = gaps.lost_rows(expressions, table.columns, absent, handled, table.computed)
+        lost = {f"Column {name!r}": mask for name, mask in found.items()}
+    for code, value in table.computed.items():
+        if (mask := values.gaps(value)) is not None:
+            lost[f"The term {code}"] = mask
+    lost |= dataset.blank_values(table.per_row)
+    doubt = None
+    if lost:
+        try:
+            time, per_row, _ = _read_response(response, table)
+        except ValueError:
+            pass  # it needs complete rows, or is refused when it gets them
+        else:
+            doubt = doubts.about_gaps(lost, time, per_row, log_response)
+    table.drop(dataset.incomplete_rows(lost, table.rows, missing, doubt), "missing")
+
+
+def _lasting(
+    objects: Mapping[str, Any], response: Expression, factors: list[Expression], table: Table
+) -> dict[str, Any]:
+    """Return copies of the caller's objects that will be needed again."""
+    needed = {name for e in factors if e.name not in table.computed for name in e.objects}
+    spent = {name for e in (response, *factors) for name in e.objects} | table.columns.keys()
+    return {
+        name: scope.snapshot(value)
+        for name, value in objects.items()
+        if name in needed or name not in spent or scope.is_settled(value)
+    }
+
+
+def assemble(
+    formula: str,
+    sides: Mapping[str, str],
+    response: Expression,
+    namespace: dict[str, Any],
+    table: Table,
+    offset: str | bool,
+    missing: str,
+    log_response: bool,
+) -> dataset.Dataset:
+    """Evaluate the formulas on rows whose columns are complete enough."""
     # Levels and transforms are learnt from the final rows, so start again after each loss.
-    declared = frozenset().union(*(side.declared for side in sides))
-    on_right = [name for name in table.columns if any(name in side.variables for side in sides)]
     while True:
-        time, endog_name, per_row = _read_response(formula, namespace, table)
+        time, per_row, evaluated = _read_response(response, table)
+        for mask in dataset.blank_values({"time": time} | per_row).values():
+            remedy = "The log of a negative time is a common cause; correct or drop such rows."
+            refuse_rows(mask, table.rows.labels, f"{response.name} is not a number", remedy)
         lifetimes, empty = read_lifetimes(
-            time, endog_name, per_row, table.rows.labels, log_response
+            time, response.name, per_row, table.rows.labels, log_response
         )
         if table.drop(empty, "empty"):
             continue
-        plain = {
-            name: plain_column(table.columns[name], f"Column {name!r}", name in declared)
-            for name in on_right
-        }
-        formulas = Formulas.learn(
-            formula, dispersion, namespace, plain, len(time), per_row.get("freq_weights")
-        )
-        designs = [Design(design.matrix(design.columns, len(time))) for design in formulas.designs]
+        table.learn()
+        counts = per_row.get("freq_weights")
+        formulas, matrices = Formulas.learn(formula, sides, namespace, table.source, counts)
+        location, *others = designs = [Design(matrix) for matrix in matrices]
         suspects = {
             f"The value of {name}": column
             for design, side in zip(designs, formulas.designs, strict=True)
             if not np.isfinite(design.gram).all()
             for name, column in zip(side.info.column_names, design.matrix.T, strict=True)
         }
-        if not table.drop(dataset.incomplete_rows(suspects, table.rows, missing), "missing"):
+        lost = dataset.blank_values(suspects)
+        doubt = doubts.about_gaps(lost, time, per_row, log_response) if lost else None
+        if not table.drop(dataset.incomplete_rows(lost, table.rows, missing, doubt), "missing"):
             break
 
-    _refuse_single_stress(formulas.location)
-    offset = keywords.get("offset")
     layout = Layout(
-        endog_name,
+        response.name,
         list(formulas.location.info.column_names),
-        list(formulas.dispersion.info.column_names) if formulas.dispersion else None,
-        designs[0].constant_column(),
+        {side: list(design.info.column_names) for side, design in formulas.sides.items()},
+        location.constant_column(),
         labelled=True,
-        offset=offset if isinstance(offset, str) else offset is not None,
-        counts=count_units(lifetimes, per_row.get("freq_weights")) | table.dropped,
+        offset=offset,
+        counts=count_units(lifetimes, counts) | table.dropped,
         formulas=formulas,
     )
     sample = dataset.Sample(
         time,
         lifetimes,
-        designs[0],
-        designs[1] if dispersion is not None else None,
-        add_offsets(per_row.get("offset"), formulas.location.offset(plain)),
+        location,
+        dict(zip(sides, others, strict=True)),
+        add_offsets(per_row.get("offset"), formulas.location.offset()),
         table.per_row,
-        {name: values.array for name, values in table.columns.items()} | plain,
+        table.columns,
         table.rows,
+        # A response is never needed for new rows, so its values can stand in for its functions.
+        table.computed | ({response.name: evaluated} if response.is_live else {}),
     )
-    dataset.check_sample(sample, layout)
     return dataset.Dataset(layout, sample)
 
 
-def _parse(formula: Any, dispersion: Any) -> tuple[syntax.Syntax, list[syntax.Names]]:
-    """Return the parsed formula, and the names on each right side."""
-    if not isinstance(formula, str) or (parsed := syntax.parse(formula)).response is None:
-        raise ValueError(
-            "The formula must be text with a time on the left, such as 'time ~ x', not "
-            f"{formula!r}."
-        )
-    if dispersion is None:
-        return parsed, [parsed.right]
-    if (
-        not isinstance(dispersion, str)
-        or (side := syntax.parse(dispersion)).response
-        or not side.terms
-    ):
-        raise ValueError(
-            f"dispersion must be the right side of a formula, such as '~ x', not {dispersion!r}."
-        )
-    return parsed, [parsed.right, side.right]
-
-
-def _read_response(
-    formula: str, namespace: Mapping[str, Any], table: _Table
-) -> tuple[Array, str, dict[str, Array]]:
-    """Return the response, its name, and the per-row keywords with those that Surv() gives."""
-    parsed = syntax.parse(formula)
-    name, per_row = str(parsed.response), dict(table.per_row)
-    columns = {key: table.columns[key] for key in parsed.left.variables if key in table.columns}
-    try:
-        with evaluating(formula):
-            response = syntax.environment(namespace).eval(name, inner_namespace=columns)
-    except ValueError:
-        for key, values in columns.items():  # text or dates in a column are the likely cause
-            as_floats(values, f"Column {key!r}")
-        raise
-    if isinstance(response, CensoredResponse):
-        implied = {
-            key: values
-            for key in ("status", "entry")
-            if (values := getattr(response, key)) is not None
-        }
-        if repeated := implied.keys() & per_row.keys():
-            raise ValueError(
-                f"Surv() in the formula already gives {repeated.pop()}=; drop one of them."
+def _read_response(response: Expression, table: Table) -> tuple[Array, dict[str, Array], Any]:
+    """Return the times, the per-row keywords with those that Surv() gives, and its value."""
+    time = value = table.source.value(response)
+    per_row = dict(table.per_row)
+    if isinstance(value, transforms.CensoredResponse):
+        time = value.time
+        for keyword in ("status", "entry"):
+            if (part := getattr(value, keyword)) is None:
+                continue
+            if keyword in per_row:
+                raise ValueError(
+                    f"Surv() in the formula already gives {keyword}=; drop one of them."
+                )
+            part = as_vector(part, keyword)
+            is_status = keyword == "status"
+            per_row[keyword] = (
+                as_status(part, table.rows, True) if is_status else as_floats(part, keyword)
             )
-        per_row |= dataset.read_per_row(implied, Rows(len(table.rows)))
-        response = response.time
-    time = as_floats(Rows(len(table.rows)).align_vector(response, name), f"The time {name!r}")
-    for values in (time, *dataset.needed(per_row).values()):
-        if values.dtype == float:
-            remedy = "The log of a negative time is a common cause; correct or drop such rows."
-            refuse_rows(np.isnan(values), table.rows.labels, f"{name} is not a number", remedy)
-    return time, name, per_row
+    if isinstance(time, values.Declared):
+        raise ValueError(f"The time {response.name!r} must be a number; leave out C().")
+    if response.column is not None and time.dtype.kind not in "fi":
+        time = pd.Series(time, name=response.column)  # for a message to name
+    time = as_vector(time, response.name)
+    return as_floats(time, f"The time {response.name!r}"), per_row, value
 
 
-def _refuse_single_stress(design: FormulaDesign) -> None:
-    for _, call, _ in design.laws:
-        values = design.evaluate(call, design.columns)
-        if values.min() == values.max():
-            raise ValueError(
-                f"{call} has a single stress level in these rows, so nothing shows how life "
-                "changes with stress. Test at two or more levels; or, if the law's coefficient "
-                "is known, pass its term as offset=."
-            )
+def _question_laws(formulas: Formulas) -> None:
+    """Refuse a law with a single stress, and warn of temperatures that may not be Celsius."""
+    questioned = set()
+    for design in formulas.designs:
+        for law, call, argument in design.laws:
+            covariate = design.law_values(call)
+            if design is formulas.location and covariate.min() == covariate.max():
+                raise ValueError(
+                    f"{call} has a single stress level in these rows, so nothing shows how life "
+                    "changes with stress. Test at two or more levels; or, if the law's coefficient "
+                    "is known, pass its term as offset=."
+                )
+            if law != "inverse_power" and call not in questioned and design.unit(call) is None:
+                questioned.add(call)
+                celsius = 1 / (transforms.BOLTZMANN * covariate) - transforms.ZERO_CELSIUS
+                is_name = not any(sign in argument for sign in "+-*/")
+                named = transforms.unit_named(argument) if is_name else None
+                transforms.question_unit(law, argument, celsius, named)

@@ -1,34 +1,13 @@
-"""Validate times, status, bounds, entry and counts, and put them on the log scale."""
+"""Validate times, bounds, entry and counts, and put them on the log scale."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import as_floats
-from bslife.inputs.messages import listed, refuse_rows
-
-
-def as_status(values: Any) -> Array:
-    """Return status as floats or booleans, or show how other codes are recoded."""
-    if getattr(values, "dtype", None) == np.dtype(bool):
-        return np.asarray(values)
-    try:
-        status = as_floats(values, "status")
-        if not ((status != 0) & (status != 1) & (status == status)).any():
-            return status
-    except ValueError:
-        pass  # text gets the same advice as other codes
-    codes = sorted(pd.Series(np.asarray(values)).dropna().unique().tolist(), key=str)
-    failure = 2 if codes == [1, 2] else 1 if 1 in codes else codes[-1]
-    raise ValueError(
-        "status must be 1 or True for a failure and 0 or False for right censoring, but holds "
-        f"{listed(codes)}. Recode it: if {failure!r} marks a failure, pass "
-        f"status=(data[column] == {failure!r})."
-    )
+from bslife.inputs.messages import refuse_rows
 
 
 @np.errstate(divide="ignore")

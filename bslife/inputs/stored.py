@@ -1,4 +1,7 @@
-"""Take a dataset apart into plain pieces, and put it together again."""
+"""Take a dataset apart into plain pieces, and put it together again.
+
+States of format version 1 lack the cure model, the computed terms and the witnesses.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,106 +10,139 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
+from bslife.inputs import from_arrays, from_formula, syntax, values
 from bslife.inputs.columns import Rows, plain_column
-from bslife.inputs.dataset import Dataset
-from bslife.inputs.from_arrays import read_arrays
-from bslife.inputs.from_formula import read_formula
-from bslife.inputs.layout import Formulas, Layout
+from bslife.inputs.dataset import Dataset, check_sample, read_per_row
+from bslife.inputs.expressions import Expression
+from bslife.inputs.formulas import Formulas, refuse_changed
+from bslife.inputs.layout import SIDES, Layout, by_side
+from bslife.inputs.table import Source, Table
 
-_LAYOUT_FIELDS = (
-    "endog_name",
-    "exog_names",
-    "dispersion_names",
-    "constant",
-    "labelled",
-    "offset",
-    "counts",
-)
+_LAYOUT_FIELDS = ("endog_name", "exog_names", "constant", "labelled", "offset", "counts")
 
 
-def to_state(data: Dataset, keep: Any = slice(None)) -> dict[str, Any]:
-    """Return what is needed to rebuild a dataset, or some of its rows."""
+def to_state(data: Dataset) -> dict[str, Any]:
+    """Return what is needed to rebuild a dataset."""
     layout, sample = data
     state = {field: getattr(layout, field) for field in _LAYOUT_FIELDS}
+    state |= {f"{side}_names": names for side, names in layout.side_names.items()}
+    state |= _rows_state(data, slice(None))
     if formulas := layout.formulas:
-        state["formula"], state["namespace"] = formulas.location.formula, formulas.namespace
-        state["dispersion"] = formulas.dispersion_formula
-        columns = formulas.covariates if sample is None else sample.columns
-        state["columns"] = {name: pd.Series(values).array[keep] for name, values in columns.items()}
-    if sample is None:
-        if formulas and formulas.counts is not None:
+        state["witnesses"] = [design.witness for design in formulas.designs]
+        state["moments"] = _moments(data)
+        if sample is None and formulas.counts is not None:
             state["freq_weights"] = formulas.counts
+    if sample is not None and sample.rows.positions is not None:
+        state["total_rows"], state["positions"] = sample.rows.total, sample.rows.positions
+    return state
+
+
+def _rows_state(data: Dataset, keep: Any) -> dict[str, Any]:
+    """Return what :func:`_reread` needs for some of the rows."""
+    layout, sample = data
+    state: dict[str, Any] = {}
+    if formulas := layout.formulas:
+        formulas.check_meaning()
+        source = formulas.source if sample is None else sample
+        state["formula"], state["namespace"] = formulas.location.formula, formulas.namespace
+        state |= formulas.side_formulas
+        state["columns"] = {name: column[keep] for name, column in source.columns.items()}
+        state["computed"] = {code: values.take(v, keep) for code, v in source.computed.items()}
+    if sample is None:
         return state
-    if sample.rows.positions is not None:
-        state["total_rows"], state["positions"] = sample.rows.total, sample.rows.positions[keep]
-    state["per_row"] = {keyword: values[keep] for keyword, values in sample.per_row.items()}
+    state["per_row"] = {keyword: column[keep] for keyword, column in sample.per_row.items()}
     if layout.labelled:
         state["labels"] = sample.rows.labels[keep]
     if not formulas:
         state["endog"], state["exog"] = sample.endog[keep], sample.design.matrix[keep]
-        state["exog_dispersion"] = sample.dispersion.matrix[keep] if sample.dispersion else None
+        state |= {f"exog_{side}": design.matrix[keep] for side, design in sample.sides.items()}
     return state
+
+
+def _moments(data: Dataset) -> list[Array]:
+    """Return each design's mean squares, which change with a row that no witness stands for."""
+    if (sample := data.sample) is None:
+        return []
+    return [design.gram.diagonal() for design in (sample.design, *sample.sides.values())]
+
+
+def _sides(state: dict[str, Any], pattern: str) -> dict[str, Any]:
+    return by_side(*(state.get(pattern.format(side)) for side in SIDES))
 
 
 def from_state(state: dict[str, Any], log_response: bool) -> Dataset:
     """Rebuild a saved dataset, with the names and counts that it had."""
     fields = {field: state[field] for field in _LAYOUT_FIELDS}
-    if "per_row" in state:
-        layout, sample = _reread(state, log_response)
-        if sample is not None and "positions" in state:
-            rows = sample.rows.placed(state["total_rows"], state["positions"])
-            sample = replace(sample, rows=rows)
-        return Dataset(replace(layout, **fields), sample)
-    formulas = None
-    if "formula" in state:
-        columns = {
-            name: plain_column(pd.Series(values), name, True)
-            for name, values in state["columns"].items()
-        }
-        formulas = _relearn(
-            state["formula"],
-            state["dispersion"],
-            state["namespace"],
-            columns,
-            state.get("freq_weights"),
-        )
-    return Dataset(Layout(**fields, formulas=formulas), None)
+    layout = Layout(**fields, side_names=_sides(state, "{}_names"))
+    sample = formulas = None
+    try:
+        if "per_row" in state:
+            reread, sample = _reread(state, log_response)
+            formulas = reread.formulas
+        elif "formula" in state:
+            texts = state["formula"], _sides(state, "{}"), state["namespace"]
+            formulas, _ = Formulas.learn(*texts, _source(state), state.get("freq_weights"))
+    except ValueError as error:
+        if "formula" not in state:
+            raise
+        refuse_changed(state["formula"], state["namespace"], f"Now: {error}")
+    if sample is not None and "positions" in state:
+        sample = replace(sample, rows=sample.rows.placed(state["total_rows"], state["positions"]))
+    data = Dataset(replace(layout, formulas=formulas), sample)
+    if formulas and not _is_as_saved(data, formulas, state):
+        refuse_changed(state["formula"], state["namespace"])
+    return data
 
 
-def _relearn(
-    formula: str,
-    dispersion: str | None,
-    namespace: dict[str, Any],
-    columns: dict[str, Any],
-    counts: Array | None,
-) -> Formulas:
-    nrows = max(map(len, columns.values()), default=1)
-    return Formulas.learn(formula, dispersion, namespace, columns, nrows, counts)
+def _is_as_saved(data: Dataset, formulas: Formulas, state: dict[str, Any]) -> bool:
+    """Tell whether the formulas have given the saved rows the designs that they had."""
+    names = [data.layout.exog_names, *data.layout.side_names.values()]
+    if [len(design.info.column_names) for design in formulas.designs] != list(map(len, names)):
+        return False
+    if data.sample is not None and len(data.sample.endog) != len(state["labels"]):
+        return False
+    for design, witness in zip(formulas.designs, state.get("witnesses", ()), strict=False):
+        if not design.gives(*witness):
+            return False
+    return all(
+        np.allclose(now, before, rtol=1e-9, atol=0)
+        for now, before in zip(_moments(data), state.get("moments", ()), strict=False)
+    )
+
+
+def _source(state: dict[str, Any]) -> Source:
+    """Return the saved columns and computed terms."""
+    columns = {name: plain_column(column, True) for name, column in state["columns"].items()}
+    computed = state.get("computed", {})
+    known = [*columns.values(), *computed.values()]
+    if not known:  # version 1 kept a matrix of the caller's in the namespace
+        texts = state["formula"], *_sides(state, "{}").values()
+        codes = [code for text in texts for code in syntax.parse(text).factors][:1]
+        known = [Expression(code, state["namespace"], ()).evaluate({}) for code in codes]
+    return Source(columns, computed, len(values.parts(known[0])[0]) if known else 1)
 
 
 def _reread(state: dict[str, Any], log_response: bool) -> Dataset:
+    """Read rows again, without the questions that were put when they were first read."""
     labels, per_row = state.get("labels"), state["per_row"]
-    if "formula" in state:
-        frame = pd.DataFrame(state["columns"], index=labels)
-        return read_formula(
-            state["formula"],
-            frame,
-            state["dispersion"],
-            per_row,
-            state["namespace"],
-            None,
-            "raise",
-            log_response,
-        )
-    endog = state["endog"] if labels is None else pd.Series(state["endog"], labels)
-    return read_arrays(
-        endog, state["exog"], state["exog_dispersion"], per_row, "raise", log_response
+    if "formula" not in state:
+        endog = state["endog"] if labels is None else pd.Series(state["endog"], labels)
+        sides = _sides(state, "exog_{}")
+        return from_arrays.assemble(endog, state["exog"], sides, per_row, "raise", log_response)
+    columns, computed, _ = _source(state)
+    rows = Rows(len(labels), labels, pd.DataFrame(columns, labels))
+    formula, namespace = state["formula"], state["namespace"]
+    response = Expression(str(syntax.parse(formula).response), namespace, columns)
+    table = Table(rows, columns, read_per_row(per_row, rows), computed)
+    return from_formula.assemble(
+        formula, _sides(state, "{}"), response, namespace, table, False, "raise", log_response
     )
 
 
 def without_incomplete(data: Dataset, incomplete: Array, rows: Rows, log_response: bool) -> Dataset:
     """Return the dataset as if some more of its `rows` had been dropped as missing."""
-    layout, sample = _reread(to_state(data, ~incomplete), log_response)
+    rows.keep(~incomplete).refuse_none()
+    layout, sample = _reread(_rows_state(data, ~incomplete), log_response)
     assert sample is not None
     before = data.layout
     dropped = {
@@ -117,15 +153,17 @@ def without_incomplete(data: Dataset, incomplete: Array, rows: Rows, log_respons
     layout = replace(
         layout if layout.formulas else before, offset=before.offset, counts=layout.counts | dropped
     )
-    return Dataset(layout, replace(sample, rows=rows.keep(~incomplete)))
+    sample = replace(sample, rows=rows.keep(~incomplete))
+    check_sample(sample, layout)
+    return Dataset(layout, sample)
 
 
 def without_rows(layout: Layout) -> Dataset:
     """Return a dataset that can predict for new rows and holds as few of its own as possible."""
     if formulas := layout.formulas:
+        formulas.check_meaning()
         rows = np.unique(np.concatenate([design.prototype_rows() for design in formulas.designs]))
-        columns = {name: values[rows] for name, values in formulas.covariates.items()}
-        texts = formulas.location.formula, formulas.dispersion_formula
-        relearnt = _relearn(*texts, formulas.namespace, columns, formulas.counts)
+        texts = formulas.location.formula, formulas.side_formulas, formulas.namespace
+        relearnt, _ = Formulas.learn(*texts, formulas.source.take(rows), formulas.counts)
         layout = replace(layout, formulas=relearnt)
     return Dataset(layout, None)
