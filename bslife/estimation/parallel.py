@@ -1,6 +1,6 @@
 """Run seeded pieces of work through joblib, with a progress bar when they take long."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -17,6 +17,20 @@ def progress_bar(total: int, description: str) -> Any:
     from tqdm import tqdm
 
     return tqdm(total=total, desc=description, delay=_PATIENCE_SECONDS, leave=False)
+
+
+def _in_workers(
+    work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], n_jobs: int | None
+) -> Iterable[Result]:
+    """Give the results in order, as they arrive if the back end can do that."""
+    import joblib
+
+    backend, _ = joblib.parallel.get_active_backend()
+    if backend.supports_return_generator:
+        pool = joblib.Parallel(n_jobs, return_as="generator")
+    else:  # multiprocessing, whose plain pickle cannot send a lambda either
+        pool, work = joblib.Parallel(n_jobs), joblib.wrap_non_picklable_objects(work, False)
+    return pool(joblib.delayed(work)(*task) for task in tasks)
 
 
 def map_replicates(
@@ -41,9 +55,7 @@ def map_replicates(
     if n_jobs == 1:
         running = (work(*task) for task in tasks)
     else:
-        from joblib import Parallel, delayed
-
-        running = Parallel(n_jobs, return_as="generator")(delayed(work)(*task) for task in tasks)
+        running = _in_workers(work, tasks, n_jobs)
     results = []
     with progress_bar(nrep, description) as bar:
         for result, count in zip(running, counts, strict=True):

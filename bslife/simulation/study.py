@@ -1,8 +1,10 @@
 """Run a Monte Carlo study, and summarize it."""
 
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -18,6 +20,33 @@ from bslife.inputs.messages import check_alpha, check_count, suggestion
 
 _REPLICATES_PER_TASK = 10
 _NOT_CONVERGED = "did not converge"
+
+
+class _WithoutConvergenceWarnings:
+    """Ignore ConvergenceWarning while any thread is inside.
+
+    The filters belong to the process, so threads that each saved and restored them would
+    leave one another's in place.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._saved = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._saved.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore", ConvergenceWarning)
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._saved.close()
+
+
+_COUNTING_FAILURES = _WithoutConvergenceWarnings()
 
 
 class MonteCarloResults:
@@ -136,8 +165,7 @@ def _replicates(
     """Return ``(replicates, estimators, parameters, 3)`` results, and why each fit failed."""
     values = np.full((count, len(estimators), len(truth), 3), np.nan)
     reasons = [[""] * len(estimators) for _ in range(count)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # counted instead
+    with _COUNTING_FAILURES:
         for replicate, own_rng in enumerate(rng.spawn(count)):
             data = generate(own_rng)
             for position, estimator in enumerate(estimators):
@@ -210,9 +238,10 @@ def monte_carlo(
     if truth.empty or not np.isfinite(truth).all():
         raise ValueError("truth must give finite true values, such as {'x': -2.0}.")
     work = partial(_replicates, generate, list(estimators.values()), truth, alpha)
-    pieces = map_replicates(
-        work, nrep, _REPLICATES_PER_TASK, np.random.default_rng(rng), n_jobs, "Monte Carlo"
-    )
+    with _COUNTING_FAILURES:  # held throughout, so that no thread of ours is the last to leave
+        pieces = map_replicates(
+            work, nrep, _REPLICATES_PER_TASK, np.random.default_rng(rng), n_jobs, "Monte Carlo"
+        )
     values = np.concatenate([piece[0] for piece in pieces])
     results = MonteCarloResults(
         values, [row for piece in pieces for row in piece[1]], list(estimators), truth, alpha
