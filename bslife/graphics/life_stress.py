@@ -12,7 +12,7 @@ from bslife.graphics.axes import Panel, TimeAxis
 from bslife.graphics.style import GREY, MARKERS, plain
 from bslife.inference.cohort import Band
 
-_KELVIN = 273.15
+_ABSOLUTE_ZERO = {"celsius": -273.15, "kelvin": 0.0, "fahrenheit": -459.67}
 _MOST_TICKS = 10
 _MOST_COUNT_LABELS = 25
 _MANY_MARKS = 1_000
@@ -30,7 +30,7 @@ class StressAxis(NamedTuple):
     Attributes
     ----------
     scale : str
-        "linear", "log", or "celsius" for an axis that is linear in 1/kelvin.
+        "linear", "log", or a unit such as "celsius" for an axis that is linear in 1/kelvin.
     levels : list of str or None
         The names of a factor's levels, which stand at 0, 1, and so on.
     use : float or None
@@ -44,14 +44,14 @@ class StressAxis(NamedTuple):
 
     def position(self, stress: Any) -> Array:
         """Return where a stress lies along the axis."""
-        if self.scale == "celsius":
-            return -1 / np.maximum(np.asarray(stress) + _KELVIN, 1e-6)
+        if self.scale in _ABSOLUTE_ZERO:
+            return -1 / np.maximum(np.asarray(stress) - _ABSOLUTE_ZERO[self.scale], 1e-6)
         return np.log(stress) if self.scale == "log" else np.asarray(stress, float)
 
     def stress(self, position: Any) -> Array:
         """Invert :meth:`position`."""
-        if self.scale == "celsius":
-            return -1 / np.minimum(position, -1e-9) - _KELVIN
+        if self.scale in _ABSOLUTE_ZERO:
+            return -1 / np.minimum(position, -1e-9) + _ABSOLUTE_ZERO[self.scale]
         return np.exp(position) if self.scale == "log" else position
 
 
@@ -179,7 +179,7 @@ def _rule_stress(ax: Any, stress: StressAxis, tested: Array) -> None:
         ax.set_xticks(range(len(stress.levels)), [plain(level) for level in stress.levels])
         ax.set_xlim(-0.3, len(stress.levels) - 0.3)
         return
-    if stress.scale == "celsius":
+    if stress.scale in _ABSOLUTE_ZERO:
         ax.set_xscale("function", functions=(stress.position, stress.stress))
     elif stress.scale == "log":
         axes.log_scale(ax, "x")

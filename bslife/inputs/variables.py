@@ -120,7 +120,7 @@ class Variables:
         model = self._model
         offset = table[self._offset_name].to_numpy(float) if self._offset_name in table else None
         if self._formulas:
-            exog, offset, dispersion, _ = model._covariates(table, offset)
+            exog, offset, dispersion, *_ = model._covariates(table, offset)
             return Regression.from_designs(model.family, model._link, exog, offset, dispersion)
         constants = {n: x[0] for n, x in self._design_columns.items() if n not in table}
         exog, *rest = (
@@ -141,11 +141,12 @@ class Variables:
         return declared or self.table[name].dtype.kind not in "fiu"
 
     def scale(self, name: str) -> str:
-        """Return "celsius", "log" or "linear": the axis on which a stress acts linearly."""
+        """Return "log", "linear" or a unit of temperature: where a stress acts linearly."""
         spellings = (name, f"Q({name!r})")
-        for law, _, argument in self._laws:
+        for law, call, argument in self._laws:
             if argument in spellings and self._formulas:
-                return "log" if law == "inverse_power" else "celsius"
+                unit = self._formulas.location.unit(call) or "celsius"
+                return "log" if law == "inverse_power" else unit
         terms = {term.replace('"', "'") for term in self._model._layout.exog_names}
         logs = {f"np.{log}({x})" for log in ("log", "log2", "log10") for x in spellings}
         return "log" if terms & logs else "linear"

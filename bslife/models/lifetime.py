@@ -106,7 +106,7 @@ class LifetimeModel(FamilyPosterior):
     @cached_property
     def _reported(self) -> Likelihood:
         """The likelihood in every coefficient and log shape, fixed or not."""
-        exog, offset, dispersion, _ = self._covariates(None)
+        exog, offset, dispersion, *_ = self._covariates(None)
         regression = Regression.from_designs(self.family, self._link, exog, offset, dispersion)
         return Likelihood(
             regression, self._sample.lifetimes, self._sample.per_row.get("freq_weights")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bslife.families.derivatives import Array
 from bslife.inputs.columns import as_floats, column_of
+from bslife.inputs.frames import as_frame
 from bslife.inputs.messages import check_choice, check_count, check_positive, refuse_unknown
 
 _ERROR_DEFAULTS: dict[str, dict[str, float]] = {
@@ -47,6 +48,7 @@ def contaminate(
         A copy, with a boolean column ``outlier`` that marks the rows moved.
     """
     check_count("count", count, least=0)
+    data = as_frame(data, "data")
     if count > len(data):
         raise ValueError(f"count={count} exceeds the number of rows, {len(data)}.")
     if not (shift or log_shift):
