@@ -68,6 +68,10 @@ def mole(scale, shape, tilt):
     )
 
 
+def gengamma(scale, sigma, Q):
+    return stats.gengamma(Q**-2, Q / sigma, scale=scale * (Q * Q) ** (sigma / Q))
+
+
 def bs(scale, alpha):
     return stats.fatiguelife(alpha, scale=scale)
 
@@ -160,18 +164,19 @@ class Case:
             data["entry"] = entry
         return data
 
+    def recorded(self, data):
+        """Return the frame with the columns t, upper and entry, as the model reads them."""
+        upper = data.get("upper", np.where(data.get("status", 1), data["t"], np.inf))
+        return data.assign(upper=upper, entry=data.get("entry", 0.0))
+
     def loglikeobs(self, params, data):
         """Return each row's log-likelihood by brute force."""
-        law, t = self.distribution(params, data), data["t"].to_numpy()
-        upper = (
-            np.where(data.get("status", 1), t, np.inf)
-            if "upper" not in data
-            else data["upper"].to_numpy()
-        )
+        law, data = self.distribution(params, data), self.recorded(data)
+        t, upper = data["t"].to_numpy(), data["upper"].to_numpy()
         with np.errstate(all="ignore"):
             density = law.pdf(t) * (t if self.is_log else 1)
             probability = law.sf(t) - np.where(np.isinf(upper), 0, law.sf(upper))
-        return np.log(np.where(upper == t, density, probability) / law.sf(data.get("entry", 0.0)))
+        return np.log(np.where(upper == t, density, probability) / law.sf(data["entry"].to_numpy()))
 
 
 CENSORING = ("none", "right", "left", "interval", "entry", "mixed")
@@ -185,6 +190,8 @@ FAMILIES = [
     Case("exponential", lambda s: stats.expon(scale=s), {}),
     Case("lognormal", lambda s, sd: stats.lognorm(sd, scale=s), {"sigma": 0.7}, dispersion="sigma"),
     Case("loglogistic", lambda s, k: stats.fisk(k, scale=s), {"shape": 3.0}, dispersion="shape"),
+    Case("gamma", lambda m, k: stats.gamma(k, scale=m / k), {"shape": 2.5}, dispersion="shape"),
+    Case("gengamma", gengamma, {"sigma": 0.6, "Q": 0.8}, dispersion="sigma"),
     # Where the three shapes are best determined; elsewhere many samples have no finite maximum.
     Case("leil2", leil2, {"alpha": 2.0, "gamma": 0.1, "sigma": 0.06}, dispersion="sigma"),
     Case("mole", mole, {"shape": 0.8, "tilt": 4.0}, dispersion="shape"),

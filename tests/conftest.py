@@ -15,6 +15,10 @@ settings.register_profile("quick", max_examples=15, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--every-cell", action="store_true", help="run the whole grid of features")
+
+
 @pytest.fixture
 def check_data():
     """Load a reference data set whose licence keeps it out of the project."""

@@ -27,7 +27,8 @@ def lack_of_fit(fit: Fit, levels: Array) -> tuple[float, int]:
     # A level of survivors is fitted perfectly by an infinite life, and one that is wholly
     # left-censored by a zero life. Leaving their rows out gives that supremum exactly.
     latest, earliest = _common_span(cases.recorded, levels)
-    kept = np.flatnonzero((np.isfinite(latest) & np.isfinite(earliest))[case_levels])
+    telling = (np.isfinite(latest) | cases.law.has_plateau) & np.isfinite(earliest)
+    kept = np.flatnonzero(telling[case_levels])
     supremum = 0.0
     if len(rows := cases.rows_of(kept)):
         predictors = [_with_levels(location.take(rows), levels[rows], held)]

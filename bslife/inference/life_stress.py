@@ -15,7 +15,7 @@ def quantile_line(
     stresses: Array, rows: Law, estimate: Estimate, probability: float, alpha: float | None
 ) -> Band:
     """Return a quantile of log life, with Wald limits, for one row at each stress."""
-    quantity = Quantity("quantile", rows.kernel, at=probability)
+    quantity = Quantity("quantile", rows.kernel, at=probability, susceptible=True)
     centre = prediction.estimated(quantity, rows, estimate)
     if alpha is None:
         return Band(stresses, centre, None)
@@ -26,7 +26,7 @@ def quantile_line(
 @np.errstate(all="ignore")
 def moved(lifetimes: Lifetimes, own: Law, other: Law, log_params: Array) -> Lifetimes:
     """Return the times that have the same probability under `other` as under the rows' `own`."""
-    before, after = own.at(log_params), other.at(log_params)
+    before, after = own.at(log_params).susceptible, other.at(log_params).susceptible
 
     def move(log_times: Array) -> Array:
         matched = after.unstandardize(before.standardize(log_times))

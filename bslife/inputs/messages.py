@@ -25,6 +25,8 @@ _SYNONYMS = {
     "ancillary": "dispersion",
     "exog_dispersion": "dispersion",
     "dispersion": "exog_dispersion",
+    "exog_cure": "cure",
+    "cure": "exog_cure",
     "seed": "rng",
     "random_state": "rng",
 }

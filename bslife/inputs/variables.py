@@ -72,19 +72,19 @@ class Variables:
         """Name the designs' columns; one that is in both designs is a single variable."""
         layout, sample = self._spec.layout, self._sample
         names = [layout.exog_names]
-        if (dispersion := sample.exog_dispersion) is not None:
-            located = list(zip(layout.exog_names, sample.design.matrix.T, strict=True))
+        located = list(zip(layout.exog_names, sample.design.matrix.T, strict=True))
+        for side, design in sample.sides.items():
             names.append(
                 [
-                    next((n for n, x in located if np.array_equal(x, z)), f"dispersion {name}")
-                    for name, z in zip(layout.dispersion_names or [], dispersion.T, strict=True)
+                    next((n for n, x in located if np.array_equal(x, z)), f"{side} {name}")
+                    for name, z in zip(layout.side_names[side], design.matrix.T, strict=True)
                 ]
             )
         return names
 
     @cached_property
     def _design_columns(self) -> dict[str, Array]:
-        matrices = self._sample.design.matrix, self._sample.exog_dispersion
+        matrices = [design.matrix for design in (self._sample.design, *self._sample.sides.values())]
         return {
             name: np.asarray(matrix)[:, j]
             for names, matrix in zip(self._design_names, matrices, strict=False)
@@ -124,7 +124,10 @@ class Variables:
         exog, *rest = (
             table.assign(**constants)[names].to_numpy(float) for names in self._design_names
         )
-        return self._spec.law(Covariates(exog, offset, next(iter(rest), None), Rows(len(table))))
+        sides, rows = dict(zip(self._sample.sides, rest, strict=True)), Rows(len(table))
+        return self._spec.law(
+            Covariates(exog, offset, sides.get("dispersion"), rows, sides.get("cure"))
+        )
 
     @property
     def stresses(self) -> list[str]:
@@ -139,11 +142,12 @@ class Variables:
         return declared or self.table[name].dtype.kind not in "fiu"
 
     def scale(self, name: str) -> str:
-        """Return "celsius", "log" or "linear": the axis on which a stress acts linearly."""
+        """Return "log", "linear" or a unit of temperature: where a stress acts linearly."""
         spellings = (name, f"Q({name!r})")
-        for law, _, argument in self._laws:
+        for law, call, argument in self._laws:
             if argument in spellings and self._formulas:
-                return "log" if law == "inverse_power" else "celsius"
+                unit = self._formulas.location.unit(call) or "celsius"
+                return "log" if law == "inverse_power" else unit
         terms = {term.replace('"', "'") for term in self._spec.layout.exog_names}
         logs = {f"np.{log}({x})" for log in ("log", "log2", "log10") for x in spellings}
         return "log" if terms & logs else "linear"

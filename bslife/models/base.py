@@ -14,6 +14,7 @@ from bslife.inputs import stored
 from bslife.inputs.dataset import Dataset
 from bslife.inputs.from_arrays import read_arrays
 from bslife.inputs.from_formula import read_formula
+from bslife.inputs.layout import SIDES
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.saving import Savable
 from bslife.inputs.specifications.base import Specification
@@ -56,12 +57,14 @@ class CensoredModel(Savable, GenericLikelihoodModel):
         if isinstance(endog, Dataset):
             data, options = endog, keywords
         else:
-            per_row, dispersion, options = self._sort_keywords(keywords, "exog_dispersion")
-            data = read_arrays(endog, exog, dispersion, per_row, missing, self._log_response)
+            per_row, (dispersion, cure), options = self._sort_keywords(keywords, "exog_")
+            data = read_arrays(endog, exog, dispersion, per_row, missing, self._log_response, cure)
         self._options, self._missing = self._option_defaults | options, missing
         shared = {"data": data, "model_name": type(self).__name__, "fixed": self._options["fixed"]}
         own = {name: value for name, value in self._options.items() if name != "fixed"}
         self.specification = self._specify(shared, **own)
+        for side in data.layout.side_names:
+            self.specification.refuse(side)
         self._attach_data()
         self._attach_parameters()
         self._options["fixed"] = shared["fixed"] and dict(shared["fixed"])
@@ -105,6 +108,7 @@ class CensoredModel(Savable, GenericLikelihoodModel):
             - ``freq_weights``: counts of identical units.
             - ``offset``: added to the linear predictor.
             - ``dispersion``: a log-linear model for the shape, such as ``"~ x"``.
+            - ``cure``: a logit model for the share that never fails, such as ``"~ 1"``.
             - ``fixed``: parameters to hold, such as ``{"alpha": 1}``.
 
         Returns
@@ -116,33 +120,23 @@ class CensoredModel(Savable, GenericLikelihoodModel):
             raise ValueError(
                 "drop_cols is not available. Leave the term out, or hold it with fixed=."
             )
-        per_row, dispersion, options = cls._sort_keywords(keywords, "dispersion")
+        per_row, (dispersion, cure), options = cls._sort_keywords(keywords, "")
         caller = caller_namespace(eval_env)
         read = read_formula(
-            formula, data, dispersion, per_row, caller, subset, missing, cls._log_response
+            formula, data, dispersion, per_row, caller, subset, missing, cls._log_response, cure
         )
         return cls(read, missing=missing, **options)
 
     @classmethod
-    def _takes_dispersion(cls) -> bool:
-        return False
-
-    @classmethod
     def _sort_keywords(
-        cls, keywords: dict[str, Any], dispersion: str
-    ) -> tuple[dict[str, Any], Any, dict[str, Any]]:
-        """Split keywords into the per-row ones, the dispersion model and the options."""
-        if keywords.get(dispersion) is not None and not cls._takes_dispersion():
-            raise ValueError(
-                f"{cls.__name__} has no shape parameter for {dispersion}= to model. Use a family "
-                "that has one, such as weibull."
-            )
-        refuse_unknown(
-            keywords, (*cls._row_keywords, *cls._option_defaults, dispersion), cls.__name__
-        )
+        cls, keywords: dict[str, Any], prefix: str
+    ) -> tuple[dict[str, Any], list[Any], dict[str, Any]]:
+        """Split keywords into the per-row ones, the side designs and the options."""
+        sides = [prefix + side for side in SIDES]
+        refuse_unknown(keywords, (*cls._row_keywords, *cls._option_defaults, *sides), cls.__name__)
         per_row = {name: keywords[name] for name in cls._row_keywords if name in keywords}
         options = {name: keywords[name] for name in cls._option_defaults if name in keywords}
-        return per_row, keywords.get(dispersion), options
+        return per_row, [keywords.get(side) for side in sides], options
 
     def _attach_data(self) -> None:
         """Give statsmodels the data without letting it scan, copy or align them again."""

@@ -9,6 +9,7 @@ from bslife.families.derivatives import Array
 from bslife.inference.prediction import evaluate
 from bslife.inputs import messages
 from bslife.inputs.alerts import warn_if
+from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.models.base import CensoredModel
 
 
@@ -98,7 +99,7 @@ class EvaluableModel(CensoredModel):
         Series, DataFrame or ndarray
             One row for each row of `exog`.
         """
-        messages.refuse_unknown(keywords, ("offset", "exog_dispersion", "transform"), "predict()")
+        messages.refuse_unknown(keywords, PREDICTION_KEYWORDS, "predict()")
         keywords = {"transform": not isinstance(exog, np.ndarray)} | keywords
         spec = self.specification
         request = spec.request(exog, which, at, given, **keywords)
@@ -122,7 +123,8 @@ class EvaluableModel(CensoredModel):
         Returns
         -------
         Series or ndarray
-            On the response's scale, and beyond each row's `entry`. Rows of a group share a rate.
+            On the response's scale, and beyond each row's `entry`. Rows of a group share a rate,
+            and a cured unit lives for ever.
         """
         spec = self.specification
         log_params = spec.parameters.read_logs(params)

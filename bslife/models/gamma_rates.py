@@ -40,10 +40,6 @@ class GammaRatesModel(FittableModel):
     }
     _results = MarginalResults
 
-    @classmethod
-    def _takes_dispersion(cls) -> bool:
-        return True
-
     def _specify(self, shared: dict[str, Any], **options: Any) -> GammaRatesSpecification:
         family = read_gamma_rates(**options)
         self.baseline: str = options["baseline"]

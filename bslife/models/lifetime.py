@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 from bslife.families.base import Family
+from bslife.families.cured import Cured
 from bslife.inputs.fit_options import refuse_too_few_rows
 from bslife.inputs.links import read_link
 from bslife.inputs.specifications.base import Specification
@@ -32,6 +33,8 @@ class LifetimeModel(FittableModel):
         Added to the linear predictor.
     exog_dispersion : array_like, optional
         The design of a log-linear model for the family's shape.
+    exog_cure : array_like, optional
+        The design of a logit model for the share of units that never fail.
     fixed : dict, optional
         Parameters to hold at given values, by name.
     missing : {"none", "raise", "drop"}
@@ -50,17 +53,13 @@ class LifetimeModel(FittableModel):
     #: What the inverse link of the linear predictor is, in summaries.
     _located: ClassVar[str] = "median"
 
-    @classmethod
-    def _takes_dispersion(cls) -> bool:
-        return cls.family.dispersion_name is not None
-
     def _specify(self, shared: dict[str, Any], link: Any = "log") -> Specification:  # type: ignore[override]
         link, saved_link = read_link(link)
         if "link" in self._options:
             self._options["link"] = saved_link
         spec = FamilySpecification(
             **shared,
-            family=self.family,
+            family=Cured(self.family) if shared["data"].layout.cure_names else self.family,
             link=link,
             log_response=self._log_response,
             default_prediction=self._default_prediction,

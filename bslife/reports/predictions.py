@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from bslife.bayes.prediction import BY_MEDIAN
 from bslife.families.derivatives import Array
 from bslife.inference import bootstrap, prediction, profile
 from bslife.inputs.alerts import warn, warn_if
@@ -143,7 +144,11 @@ def with_limits(
     """Return predictions with the delta method's errors, and limits by `method`."""
     centre, predicted = predicted_table(outcome, request)
     errors = request.table(lambda q: prediction.standard_errors(q, request.law, outcome.estimate))
-    errors[np.isnan(centre)] = np.nan
+    # Beyond a plateau there is no slope from which to take an error.
+    beyond = (
+        np.isposinf(centre) & request.law.has_plateau & (request.quantities[0].which in BY_MEDIAN)
+    )
+    errors[np.isnan(centre) | beyond] = np.nan
     se = prediction.natural_errors(request.quantities[0], centre, errors)
     source = outcome.fit if method == "profile" else replicates
     return PredictionResults(

@@ -53,7 +53,15 @@ def plot_life_stress(
         )
     time = time_axis(spec)
     return life_stress_figure(
-        stresses, lifetimes, cases.counts, lines, axis, time, alpha, _caption(held), ax
+        stresses,
+        lifetimes,
+        cases.counts,
+        lines,
+        axis,
+        time,
+        alpha,
+        _caption(held, rows.has_plateau),
+        ax,
     )
 
 
@@ -122,8 +130,9 @@ def _stress_axis(
     return axis, stresses, points, points
 
 
-def _caption(held: dict[str, Any]) -> str:
+def _caption(held: dict[str, Any], has_plateau: bool) -> str:
     named = [f"{name} = {describe(value)}" for name, value in held.items()]
     if len(named) > _MOST_NAMED:
         named[_MOST_NAMED:] = [f"and {len(named) - _MOST_NAMED} more"]
-    return f"Times adjusted to {', '.join(named)}" if held else ""
+    lines = [f"Times adjusted to {', '.join(named)}"] * bool(held)
+    return "\n".join(lines + ["Quantiles of the units that can fail"] * has_plateau)

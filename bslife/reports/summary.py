@@ -126,6 +126,11 @@ class FitSummary:
                 f"Positive parameters ({', '.join(positive)}) have log-scale limits and no test "
                 "against zero."
             )
+        if "cure" in spec.layout.side_names:
+            notes.append(
+                "The cure: coefficients are log odds of never failing. The others describe the "
+                "units that can fail."
+            )
         notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
         return notes if self.outcome.is_ml else notes + self._robust_notes()
 

@@ -11,6 +11,8 @@ _SPIKE = (
     "a few failures, or on tied ones, so no estimate or error can be trusted. Give rounded times "
     "as intervals with upper=, hold shapes with fixed=, or use a simpler family."
 )
+_NO_SHARE = -7.0  # a logit
+_HEAVY = 0.75  # the most failures, as a share, that count as heavy censoring
 _USABLE = "Slopes and predictions that show a standard error can be used."
 
 
@@ -33,6 +35,9 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
         )
     if not cut_short and fit.cases.has_spike(fit.theta):
         return _SPIKE, True
+    is_share = fit.cases.law.has_plateau and fit.vanished[fit.estimate.diverging].all()
+    if len(diverging) and is_share and solution.stationary:
+        return _no_share(fit, diverging), True
     if len(diverging) and not cut_short:
         what = (
             "The likelihood has no finite maximum"
@@ -46,6 +51,34 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
         f"The fit did not converge: it stopped after {solution.iterations} iterations without "
         f"reaching {goal}, and shows the last iterate. {remedy}, or use a simpler model.",
         False,
+    )
+
+
+def _no_share(fit: Fit, diverging: Any) -> str:
+    """Say that the cured share is zero, and where."""
+    logits, counts = fit.cases.law.linear(fit.theta)[-1], fit.cases.counts
+    zero = counts[logits < _NO_SHARE].sum()
+    where, advice = "", "This is the fit without cure=: the data show no plateau."
+    if zero < counts.sum():
+        where = f" for {zero:,.0f} of the {counts.sum():,.0f} units"
+        advice = "Those show no plateau; the other shares can be read with predict(which='cure')."
+    return (
+        f"The estimated cured share is zero{where}, so there is no finite estimate or standard "
+        f"error of {', '.join(diverging)}. {advice} {_USABLE}"
+    )
+
+
+def _heavy_censoring(fit: Fit) -> str:
+    """Blame heavy censoring for a shape that diverges, if the failures themselves are varied."""
+    cases, lifetimes = fit.cases, fit.cases.lifetimes
+    share = np.average(lifetimes.failed, weights=cases.by_row.counts)
+    varied = len(np.unique(lifetimes.typical[lifetimes.failed])) > len(fit.theta)
+    if cases.law.has_boundary or share > _HEAVY or not varied or cases.is_unbounded(fit.theta):
+        return ""
+    return (
+        f"The cause is heavy censoring: only {100 * share:.3g}% of the units failed, and this "
+        "family can fit them only as a curve that levels off. If some units may never fail, add "
+        "cure='~ 1'. Otherwise try weibull or lognormal, or hold the shape with fixed=."
     )
 
 
@@ -78,9 +111,12 @@ def _advice(fit: Fit) -> str:
             "simpler model."
         )
     if not fit.cases.has_ridges:
-        if not (diverging & fit.estimate.is_positive).any() and not fit.vanished.any():
+        if (
+            not (diverging & fit.estimate.is_positive).any()
+            and not (diverging & fit.vanished).any()
+        ):
             return empty_group
-        return f"{own_advice} {_USABLE}" if fit.is_regular else own_advice
+        return f"{own_advice} {_USABLE}" if fit.is_regular else _heavy_censoring(fit) or own_advice
     flat = fit.identification.flat
     if not flat[:, count:].any():
         return empty_group

@@ -16,6 +16,7 @@ from bslife.graphics.diagnostics import plot_panel
 from bslife.inputs import stored
 from bslife.inputs.alerts import NotAvailableError, warn_if
 from bslife.inputs.messages import check_alpha, refuse_unknown, suggestion
+from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.inputs.saving import SavableResults
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel
@@ -25,7 +26,6 @@ from bslife.reports.summary import activation_energy_notes, count_facts
 from bslife.reports.tables import TextSummary, TextTable, fact_rows, number
 from bslife.results.lifetime import LifetimeResults
 
-_PREDICTION_KEYWORDS = ("exog", "which", "at", "given", "offset", "exog_dispersion", "transform")
 _MOST_TRACES = 40
 _LOWEST_NAMED = 3
 _LATENT_COLUMNS = ["rate", "rate_sd", "rate_lower", "rate_upper", "frailty", "frailty_sd"]
@@ -204,7 +204,11 @@ class BayesResults(SavableResults):
         PredictionResults
             Its ``summary_frame(alpha)`` tabulates the predictions and limits.
         """
-        refuse_unknown(keywords, _PREDICTION_KEYWORDS, "A Bayesian prediction")
+        refuse_unknown(
+            keywords,
+            ("exog", "which", "at", "given", *PREDICTION_KEYWORDS),
+            "A Bayesian prediction",
+        )
         return self.outcome.predictions(self._spec.request(exog, which, at, given, **keywords))
 
     def predict(

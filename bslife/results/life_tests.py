@@ -44,9 +44,12 @@ class LifeTestMethods(PredictionMethods):
         at: float | None = None,
         offset: Any = None,
         exog_dispersion: Any = None,
+        exog_cure: Any = None,
         **keywords: Any,
     ) -> pd.DataFrame:
         """Return the life at use conditions divided by the life at test conditions.
+
+        With a cured share, the lives are those of the units that can fail.
 
         Parameters
         ----------
@@ -62,7 +65,7 @@ class LifeTestMethods(PredictionMethods):
             only if a dispersion model gives the two conditions different shapes.
         at : float, optional
             The probability for "quantile".
-        offset, exog_dispersion : pair, optional
+        offset, exog_dispersion, exog_cure : pair, optional
             Their values at use and at test, where :meth:`predict` would need them.
         **keywords
             For the bootstrap: ``nrep``, ``rng`` and the others of :meth:`bootstrap`.
@@ -75,7 +78,15 @@ class LifeTestMethods(PredictionMethods):
             times, not of log times.
         """
         check_alpha(alpha)
-        ratio, index, unknown = self._life_ratio(use, test, which, at, offset, exog_dispersion)
+        ratio, index, unknown = self._life_ratio(
+            use,
+            test,
+            which,
+            at,
+            offset=offset,
+            exog_dispersion=exog_dispersion,
+            exog_cure=exog_cure,
+        )
         self._check_method(method, keywords, len(index))
         estimate = self._estimate
         centre = np.where(unknown, np.nan, ratio.value(estimate.log_params))
@@ -95,22 +106,17 @@ class LifeTestMethods(PredictionMethods):
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])
 
     def _life_ratio(
-        self, use: Any, test: Any, which: str | None, at: Any, offset: Any, exog_dispersion: Any
+        self, use: Any, test: Any, which: str | None, at: Any, **pairs: Any
     ) -> tuple[acceleration.LogLifeRatio, pd.Index, Array]:
         """Validate the two conditions; return their pairs, the labels, and which lack a life."""
         which = self._spec.default_prediction if which is None else which
         check_choice("which", which, ("median", "mean", "quantile"))
         if use is None or test is None:
             raise ValueError("use and test must both give stresses, such as {'celsius': 130}.")
-        sides = zip(
-            (use, test),
-            _pair(offset, "offset"),
-            _pair(exog_dispersion, "exog_dispersion"),
-            strict=True,
-        )
+        sides = [{name: _pair(pair, name)[j] for name, pair in pairs.items()} for j in (0, 1)]
         requests = [
-            self._spec.request(exog, which, at, offset=shift, exog_dispersion=side)
-            for exog, shift, side in sides
+            self._spec.request(exog, which, at, susceptible=True, **side)
+            for exog, side in zip((use, test), sides, strict=True)
         ]
         probability = requests[0].quantities[0].at
         if at is not None and (np.ndim(at) or not 0 < probability < 1):
@@ -131,7 +137,7 @@ class LifeTestMethods(PredictionMethods):
             request.law.take(np.arange(max(sizes)) % size)
             for request, size in zip(requests, sizes, strict=True)
         )
-        life = Quantity(which, at_use.kernel, at=probability)
+        life = Quantity(which, at_use.kernel, at=probability, susceptible=True)
         index = requests[sizes[1] >= sizes[0]].index
         return acceleration.LogLifeRatio(life, at_use, at_test, len(index)), index, unknown
 

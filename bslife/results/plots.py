@@ -9,12 +9,13 @@ from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
 from bslife.inference.cohort import Band
 from bslife.inputs.messages import check_alpha, refuse_unknown
+from bslife.inputs.requests import ROW_KEYWORDS
 from bslife.inputs.variables import Variables
 from bslife.reports import plotted_groups, stress_plot
 from bslife.reports.plotted_groups import PlottedGroup, read_log_age, time_grid
 from bslife.results.predictions import PredictionMethods
 
-_KEYWORDS = ("exog", "by", "alpha", "given", "ax", "offset", "exog_dispersion", "transform")
+_KEYWORDS = ("exog", "by", "alpha", "given", "ax", *ROW_KEYWORDS)
 
 
 class PlotMethods(PredictionMethods):
@@ -73,7 +74,8 @@ class PlotMethods(PredictionMethods):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         **keywords
-            What :meth:`predict` needs for new rows: ``offset`` or ``exog_dispersion``.
+            What :meth:`predict` needs for new rows: ``offset``, ``exog_dispersion`` or
+            ``exog_cure``.
 
         Returns
         -------

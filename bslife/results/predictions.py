@@ -3,10 +3,9 @@
 from typing import Any
 
 from bslife.inputs.messages import refuse_unknown
+from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.reports.predictions import PredictionResults, predicted_table, with_limits
 from bslife.results.intervals import IntervalMethods
-
-_ROW_KEYWORDS = ("offset", "exog_dispersion", "transform")
 
 
 class PredictionMethods(IntervalMethods):
@@ -29,22 +28,26 @@ class PredictionMethods(IntervalMethods):
         which : str, optional
             "median" (the default; "mean" for ``bsr``), "mean", "linear", "quantile", "sf",
             "cdf", "pdf", "hazard", "cumhazard", "rmst" (the mean of life cut off at `at`) or
-            "mrl" (the mean life that remains at age `at`).
+            "mrl" (the mean life that remains at age `at`). With a cured share, "cure" is the
+            chance of never failing; the mean, and a quantile beyond the plateau, are infinite.
         at : float or sequence of float, optional
             The probability for "quantile"; the time for "sf" and those after it.
         given : float, str or array_like, optional
             The age already survived, for all rows or for each. `at` and predicted times stay
             total ages; only "mrl" is a remaining time.
         **keywords
-            ``offset``, unless the model read it from a column; ``exog_dispersion``, for a model
-            built from arrays; and ``transform=False`` to pass a design matrix to a formula fit.
+            ``offset``, unless the model read it from a column; ``exog_dispersion`` and
+            ``exog_cure``, for a model built from arrays; ``transform=False`` to pass a design
+            matrix to a formula fit; and ``susceptible=True`` for the units that can fail.
 
         Returns
         -------
         Series, DataFrame or ndarray
             One value per row, or a table of rows by `at` if that is a sequence.
         """
-        refuse_unknown(keywords, ("exog", "which", "at", "given", *_ROW_KEYWORDS), "predict()")
+        refuse_unknown(
+            keywords, ("exog", "which", "at", "given", *PREDICTION_KEYWORDS), "predict()"
+        )
         request = self._spec.request(exog, which, at, given, **keywords)
         return request.label(predicted_table(self.outcome, request)[1])
 
@@ -81,7 +84,7 @@ class PredictionMethods(IntervalMethods):
         PredictionResults
             Its ``summary_frame(alpha)`` tabulates the predictions and limits.
         """
-        for_rows = {name: keywords.pop(name) for name in _ROW_KEYWORDS if name in keywords}
+        for_rows = {name: keywords.pop(name) for name in PREDICTION_KEYWORDS if name in keywords}
         request = self._spec.request(exog, which, at, given, **for_rows)
         self._check_method(method, keywords, len(request.rows) * len(request.quantities))
         replicates = self.bootstrap(**keywords).replicates if method == "bootstrap" else None

@@ -40,6 +40,7 @@ class ResidualMethods(PredictionMethods):
             One residual for each row.
         """
         check_choice("kind", kind, residuals.KINDS)
+        self._spec.refuse(f"{kind} residuals")
         rng = np.random.default_rng(rng) if randomize else None
         values = residuals.residuals(self._fit.cases, self._fit.theta, kind, rng)
         return self._spec.by_row(values, f"resid_{kind}")
@@ -107,6 +108,7 @@ class ResidualMethods(PredictionMethods):
             The pointwise band, a p-value for the whole curve, and the Q-Q plot.
         """
         check_choice("kind", kind, residuals.KINDS)
+        self._spec.refuse(f"{kind} residuals")
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
         self.outcome.need_solution("An envelope")
         envelope.refuse_too_many_replicates(self._fit, nrep)

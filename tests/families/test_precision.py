@@ -17,6 +17,8 @@ DEFINITIONS = {
     "exponential": (exact.exponential, []),
     "lognormal": (exact.lognormal, [(0.02,), (8.0,)]),
     "loglogistic": (exact.loglogistic, [(0.1,), (40.0,)]),
+    "gamma": (exact.gamma, [(0.05,), (300.0,)]),
+    "gengamma": (exact.gengamma, [(2.0, -0.5)]),
     # The last ones lie far out on ridges, where plain arithmetic gives impossible likelihoods.
     "leil2": (
         exact.leil2,
@@ -31,6 +33,11 @@ SETTINGS = [
 ]
 
 
+def logs_of(family, shapes):
+    named = zip(family.shape_names, shapes, strict=True)
+    return [value if name in family.real_shapes else np.log(value) for name, value in named]
+
+
 def family_named(name):
     case = case_named(name)
     return case.model(case.sample("none", n=10)).family
@@ -39,7 +46,8 @@ def family_named(name):
 @pytest.mark.parametrize(("name", "shapes"), SETTINGS, ids=str)
 @np.errstate(all="ignore")
 def test_log_density_and_both_log_tails(name, shapes):
-    family, e, log_shapes = family_named(name), np.log(exact.TIMES), list(np.log(shapes))
+    family, e = family_named(name), np.log(exact.TIMES)
+    log_shapes = logs_of(family, shapes)
     expected = exact.log_table(DEFINITIONS[name][0], exact.TIMES, *shapes)
     density, cdf, survival = (
         piece(e, log_shapes).value
@@ -59,7 +67,8 @@ def test_log_density_and_both_log_tails(name, shapes):
 @mp.workdps(60)
 @np.errstate(all="ignore")
 def test_derivatives_far_in_the_tails(case, t):
-    family, log_shapes = family_named(case.name), np.log(list(case.shapes.values()))
+    family = family_named(case.name)
+    log_shapes = logs_of(family, case.shapes.values())
     # Along one direction that moves the location and every shape.
     direction = np.array([1.0, -0.7, 0.4, 0.9])[: 1 + len(log_shapes)]
     piece = family.log_cdf if t < 1 else family.log_survival
@@ -68,7 +77,8 @@ def test_derivatives_far_in_the_tails(case, t):
     weights = (np.outer(direction, direction) * (2 - np.eye(len(direction))))[upper]
 
     def along(step):
-        shapes = [mp.exp(s + step * d) for s, d in zip(log_shapes, direction[1:], strict=True)]
+        moved = zip(family.shape_names, log_shapes + step * direction[1:], strict=True)
+        shapes = [value if name in family.real_shapes else mp.exp(value) for name, value in moved]
         return DEFINITIONS[case.name][0](t * mp.exp(-step), *shapes)[t > 1]
 
     step = mp.mpf(10) ** -15

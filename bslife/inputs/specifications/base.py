@@ -12,7 +12,6 @@ import pandas as pd
 from bslife.bayes.target import Target
 from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates, working_law
-from bslife.estimation.design import Design
 from bslife.estimation.law import Law
 from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
@@ -187,10 +186,10 @@ class Specification(ABC):
             name: slice(bisect_left(columns, part.start), bisect_left(columns, part.stop))
             for name, part in formulas.location.info.term_name_slices.items()
         }
-        if design := formulas.dispersion:
-            prefix = f"log_{self.dispersion_name}:"
-            first = names.index(prefix + design.info.column_names[0])
-            for name, part in design.info.term_name_slices.items():
+        sides = {f"log_{self.dispersion_name}:": formulas.dispersion, "cure:": formulas.cure}
+        for prefix, design in sides.items():
+            for name, part in design.info.term_name_slices.items() if design else ():
+                first = names.index(prefix + design.info.column_names[0])
                 terms[prefix + name] = slice(first + part.start, first + part.stop)
         return terms
 
@@ -203,7 +202,7 @@ class Specification(ABC):
     def working(self) -> tuple[Cases, Coordinates]:
         """The cases in the coordinates that are solved in, and those coordinates."""
         reported, sample = self.reported.law, self.sample
-        known: list[Design] = list(filter(None, (sample.design, sample.dispersion)))
+        known = [sample.design, *sample.sides.values()]
         designs = [
             next((design for design in known if design.matrix is predictor.design), None)
             for predictor in reported.predictors
@@ -230,15 +229,28 @@ class Specification(ABC):
         return self.robust_kind.build(name, design, counts, c, x_weights)
 
     def covariates(
-        self, exog: Any, offset: Any = None, exog_dispersion: Any = None, transform: bool = True
+        self,
+        exog: Any,
+        offset: Any = None,
+        exog_dispersion: Any = None,
+        transform: bool = True,
+        exog_cure: Any = None,
     ) -> Covariates:
         """Return the designs of new rows, or of the fitted ones when `exog` is None."""
         if exog is not None:
-            return self.layout.read(exog, offset, exog_dispersion, transform)
-        if offset is not None or exog_dispersion is not None:
-            raise ValueError("offset and exog_dispersion describe new rows, so they need exog too.")
+            return self.layout.read(exog, offset, exog_dispersion, transform, exog_cure)
+        if offset is not None or exog_dispersion is not None or exog_cure is not None:
+            raise ValueError(
+                "offset, exog_dispersion and exog_cure describe new rows, so they need exog too."
+            )
         sample = self.sample
-        return Covariates(sample.design.matrix, sample.offset, sample.exog_dispersion, sample.rows)
+        return Covariates(
+            sample.design.matrix,
+            sample.offset,
+            sample.exog_dispersion,
+            sample.rows,
+            sample.exog_cure,
+        )
 
     def request(
         self,
@@ -246,12 +258,15 @@ class Specification(ABC):
         which: str | None = None,
         at: Any = None,
         given: Any = None,
+        susceptible: bool = False,
         **for_rows: Any,
     ) -> Request:
         """Validate the arguments of a prediction."""
         new = self.covariates(exog, **for_rows)
         which = self.default_prediction if which is None else which
-        return Request.read(self.law(new), new.rows, which, at, given, self.log_response)
+        return Request.read(
+            self.law(new), new.rows, which, at, given, self.log_response, susceptible
+        )
 
     @property
     def row_labels(self) -> pd.Index:

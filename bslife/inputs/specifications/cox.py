@@ -66,6 +66,8 @@ class CoxSpecification(Specification):
         return {
             "dispersion": "A step hazard has no dispersion parameter: no shape to model, perturb "
             "or compare. Use a family such as weibull.",
+            "cure": "A step hazard can level off by itself, so a cured share could not be told "
+            "from it. Use a family such as weibull with cure=.",
             "response": "Grouped times do not respond to a small change in a time. Use "
             "scheme='case_weight' or 'covariate'.",
             "time_ratios": "This model's coefficients are log hazard ratios, and multiply no "

@@ -13,6 +13,7 @@ from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
 from bslife.estimation.robust.families import FamilyEstimator
 from bslife.families.base import Family
+from bslife.families.cured import CURE
 from bslife.families.derivatives import Array
 from bslife.inputs.alerts import warn
 from bslife.inputs.layout import Covariates
@@ -32,8 +33,6 @@ class FamilySpecification(Specification):
     def __post_init__(self) -> None:
         if not self.link.is_log and self.layout.has_eyring_offset:
             raise ValueError("eyring() adds -log K to the log life, so it needs link='log'.")
-        if self.layout.dispersion_names is not None:
-            self.refuse("dispersion")
 
     @property
     def name(self) -> str:
@@ -61,6 +60,11 @@ class FamilySpecification(Specification):
                 "The sinha estimator is defined only for right censoring without delayed entry. "
                 "Use estimator='huber' or 'robust'."
             )
+        if self.family.has_plateau:
+            reasons["standardized residuals"] = reasons["sinha"] = (
+                "With a cured share the log life has no mean or sd, so there is no standardized "
+                "residual, and no sinha estimator. Use quantile residuals, and estimator='robust'."
+            )
         return reasons
 
     @property
@@ -69,24 +73,26 @@ class FamilySpecification(Specification):
 
     @property
     def side_designs(self) -> dict[str, int]:
-        if self.layout.dispersion_names is None:
-            return {}
-        return {"dispersion": 1 + self.family.shape_names.index(str(self.dispersion_name))}
+        shapes = {"dispersion": str(self.dispersion_name), "cure": CURE}
+        return {
+            side: 1 + self.family.shape_names.index(shapes[side]) for side in self.layout.side_names
+        }
 
     @property
     def own_parameters(self) -> list[tuple[str, bool]]:
-        own, columns = [], self.layout.dispersion_names
+        own, layout = [], self.layout
         for shape in self.family.shape_names:
-            if shape == self.dispersion_name and columns is not None:
-                own += [(f"log_{shape}:{column}", False) for column in columns]
+            if shape == self.dispersion_name and layout.dispersion_names is not None:
+                own += [(f"log_{shape}:{column}", False) for column in layout.dispersion_names]
+            elif shape == CURE and layout.cure_names is not None:
+                own += [(f"cure:{column}", False) for column in layout.cure_names]
             else:
                 own.append((shape, shape not in self.family.real_shapes))
         return own
 
     def law(self, covariates: Covariates) -> Regression:
-        return Regression.from_designs(
-            self.family, self.link, covariates.exog, covariates.offset, covariates.exog_dispersion
-        )
+        exog, offset, dispersion, _, cure = covariates
+        return Regression.from_designs(self.family, self.link, exog, offset, dispersion, cure)
 
     def cases(self, law: Law) -> Cases:
         assert isinstance(law, Regression)

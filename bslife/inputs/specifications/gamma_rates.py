@@ -96,6 +96,10 @@ class GammaRatesSpecification(FamilySpecification):
     @property
     def refusals(self) -> dict[str, str]:
         reasons = super().refusals
+        reasons["cure"] = (
+            "Rates near zero already give this model its long survivors, so a cured share could "
+            "not be told from them. Use a family such as weibull with cure=."
+        )
         if "dispersion" in reasons:
             reasons["dispersion"] = (
                 "The exponential baseline has no dispersion parameter: no shape to model, perturb "

@@ -1,0 +1,182 @@
+"""Independent definitions of the models that are no plain family: mixtures and step hazards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from tests.cases import Case, case_named
+
+CUTS = np.array([0.0, 2, 4, 7, 12, 1e4])
+
+
+class ByCurves:
+    """A distribution given by `sf` and `pdf`; quantiles come from bisection."""
+
+    def cdf(self, t):
+        return 1 - self.sf(t)
+
+    def ppf(self, p):
+        low, high = -40.0, 40.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            above = self.cdf(np.exp(middle)) > p
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return np.where(high == 40, np.inf, np.exp(high))
+
+
+class RateMixture(ByCurves):
+    """Weibull lives given a rate, summed over a grid of log rates."""
+
+    log_rates = np.arange(-45, 6, 0.2)
+
+    def __init__(self, scale, shape, frailty_var):
+        z, weights = special.roots_hermitenorm(24)
+        densities = stats.loggamma.pdf(self.log_rates[:, None], np.exp(np.sqrt(frailty_var) * z))
+        self.masses = 0.2 * densities @ weights / weights.sum()
+        self.masses[0] += 1 - self.masses.sum()  # the rates that are as good as zero
+        self.scale, self.shape = scale, shape
+
+    def given_rates(self, t):
+        """Return the survival and the density at each rate, on a last axis."""
+        t, shape = np.asarray(t, float)[..., None], np.asarray(self.shape)[..., None]
+        with np.errstate(all="ignore"):
+            hazard = (t / self.scale[:, None] * np.exp(self.log_rates)) ** shape
+            return np.exp(-hazard), shape * hazard * np.exp(-hazard) / t
+
+    def sf(self, t):
+        return self.given_rates(t)[0] @ self.masses
+
+    def pdf(self, t):
+        return self.given_rates(t)[1] @ self.masses
+
+
+class Steps(ByCurves):
+    def __init__(self, risk, *rises):
+        self.risk, self.rates = risk, rises / np.diff(CUTS)
+
+    def sf(self, t):
+        widths = np.append(np.diff(CUTS)[:-1], np.inf)
+        return np.exp(
+            -self.risk * (np.clip(np.asarray(t)[..., None] - CUTS[:-1], 0, widths) @ self.rates)
+        )
+
+    def pdf(self, t):
+        return self.risk * self.rates[np.searchsorted(CUTS[1:-1], t)] * self.sf(t)
+
+
+class WithCure(ByCurves):
+    def __init__(self, susceptible, logit):
+        self.susceptible, self.share = susceptible, special.expit(logit)
+
+    def sf(self, t):
+        return self.share + (1 - self.share) * self.susceptible.sf(t)
+
+    def pdf(self, t):
+        return (1 - self.share) * self.susceptible.pdf(t)
+
+
+@dataclass
+class Labelled(Case):
+    label: str = ""
+
+    @property
+    def id(self):
+        return self.label
+
+
+class CoxCase(Labelled):
+    def distribution(self, params, data):
+        x, g, *rises = params
+        return Steps(np.exp(x * data["x"].to_numpy() + g * data["g"].to_numpy()), *rises)
+
+    def sample(self, censoring, n=120, seed=1):
+        return case_named("weibull").sample(censoring, n, seed)
+
+    def recorded(self, data):
+        """Move the times out to the cuts."""
+        data = super().recorded(data)
+        survived, exact = np.isinf(data["upper"]), data["upper"] == data["t"]
+        below, above = (
+            np.searchsorted(CUTS, data["t"], "right") - 1,
+            np.searchsorted(CUTS, data["t"]),
+        )
+        ends = np.append(CUTS, np.inf)[np.searchsorted(CUTS, data["upper"])]
+        entry = CUTS[np.searchsorted(CUTS, data["entry"], "right") - 1]
+        lower = CUTS[np.select([survived, exact], [above, above - 1], below)]
+        return data.assign(t=lower, upper=ends, entry=entry)
+
+
+class GroupCase(Labelled):
+    """Groups of three share their covariates and their rate."""
+
+    def sample(self, censoring, n=120, seed=1):
+        data = case_named("weibull").sample(censoring, n, seed)
+        data["lot"] = np.arange(n) // 3
+        rng = np.random.default_rng(seed)
+        x, g = rng.uniform(size=n)[data["lot"]], data["lot"] % 2
+        life = np.exp(0.6 * (x - data["x"]) - 0.4 * (g - data["g"]))
+        life /= rng.gamma(np.exp(rng.normal(0, 0.7, n)))[data["lot"]]
+        times = {name: data[name] * life for name in ("t", "upper", "entry") if name in data}
+        return data.assign(x=x, g=1.0 * g, **times)
+
+    def loglikeobs(self, params, data):
+        law, seen = self.distribution(params, data), self.recorded(data)
+        (alive, density), beyond = law.given_rates(seen["t"]), law.given_rates(seen["upper"])[0]
+        rows = np.where((seen["t"] == seen["upper"]).to_numpy()[:, None], density, alive - beyond)
+        entered = law.given_rates(seen["entry"])[0]
+        lots = [(data["lot"] == lot).to_numpy() for lot in np.unique(data["lot"])]
+        return np.log(
+            [rows[m].prod(0) @ law.masses / (entered[m].prod(0) @ law.masses) for m in lots]
+        )
+
+
+@dataclass
+class CureCase(Labelled):
+    def distribution(self, params, data):
+        *own, intercept, slope = params
+        return WithCure(super().distribution(own, data), intercept + slope * data["g"].to_numpy())
+
+    def sample(self, censoring, n=120, seed=1):
+        """Let a third of the units outlive a long test; with no censoring, none is cured."""
+        data = case_named(self.name).sample(censoring, n, seed)
+        if censoring == "none":
+            return data
+        cured = np.random.default_rng(seed + 1).uniform(size=n) < 0.3
+        data.loc[cured, "t"] = np.linspace(3, 5, cured.sum()) * data["t"].quantile(0.9)
+        data.loc[cured, "upper" if "upper" in data else "status"] = np.inf if "upper" in data else 0
+        return data
+
+
+def cured(name):
+    plain = case_named(name)
+    shapes = plain.shapes | {"cure:Intercept": -0.8, "cure:g": 0.0}
+    return CureCase(
+        name, plain.reference, shapes, {"cure": "~ g"}, plain.dispersion, f"{name}-cure"
+    )
+
+
+def _exponential_rates(scale, frailty_var):
+    return RateMixture(scale, 1.0, frailty_var)
+
+
+OTHERS = [
+    Labelled("gamma_rates", _exponential_rates, {"frailty_var": 0.5}, label="gamma_rates"),
+    Labelled(
+        "gamma_rates",
+        lambda scale, shape: RateMixture(scale, shape, 0.0),
+        {"shape": 1.5},
+        {"baseline": "weibull", "frailty_var": 0},
+        "shape",
+        "gamma_rates-weibull",
+    ),
+    GroupCase(
+        "gamma_rates",
+        _exponential_rates,
+        {"frailty_var": 0.5},
+        {"groups": "lot"},
+        label="gamma_rates-groups",
+    ),
+    CoxCase("cox_gamma_process", Steps, {}, {"cuts": CUTS}, label="cox_gamma_process"),
+    cured("weibull"),
+]
