@@ -1,6 +1,7 @@
 """Run seeded pieces of work through joblib, with a progress bar when they take long."""
 
 from collections.abc import Callable, Iterable
+from itertools import starmap
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -52,10 +53,7 @@ def map_replicates(
     counts = [piece.stop - piece.start for piece in blocks(nrep, 1, per_piece)]
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2)).spawn(len(counts))
     tasks = zip(counts, map(np.random.default_rng, seeds), strict=True)
-    if n_jobs == 1:
-        running = (work(*task) for task in tasks)
-    else:
-        running = _in_workers(work, tasks, n_jobs)
+    running = starmap(work, tasks) if n_jobs == 1 else _in_workers(work, tasks, n_jobs)
     results = []
     with progress_bar(nrep, description) as bar:
         for result, count in zip(running, counts, strict=True):

@@ -8,7 +8,7 @@ values are kept. The test also tells a caller's column from a table to look thin
 import ast
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,28 @@ _MOST_TRIED_TOGETHER = 2
 _ARRAYS = (np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 
 
-def place(expression: Expression, columns: Mapping[str, Any], rows: Rows) -> list[str] | None:
-    """Return the caller's vectors that some code uses as columns; None if it is anchored."""
+class Place(NamedTuple):
+    """Where an expression that is not anchored gets its rows from.
+
+    Attributes
+    ----------
+    vectors : list of str
+        The caller's vectors that it uses as columns.
+    value : array or None
+        Its value on all the rows, if that was found on the way and needs no learning.
+    """
+
+    vectors: list[str]
+    value: Any = None
+
+
+def place(expression: Expression, columns: Mapping[str, Any], rows: Rows) -> Place | None:
+    """Find out how an expression can be computed from columns; None if it is anchored."""
     if expression.is_elementwise:
-        return []
+        return Place([])
     vectors = [name for name in expression.objects if _may_be_column(name, expression, rows)]
     if vectors and expression.with_columns(vectors).is_elementwise:
-        return vectors
+        return Place(vectors)
     sizes = {*range(min(len(vectors), _MOST_TRIED_TOGETHER) + 1), max(len(vectors) - 1, 0)}
     for size in sorted({*sizes, len(vectors)}):
         for chosen in combinations(vectors, size):
@@ -39,14 +54,16 @@ def place(expression: Expression, columns: Mapping[str, Any], rows: Rows) -> lis
                 }
             except ValueError:
                 continue
-            if _follows_its_rows(
-                expression.with_columns(chosen), {**columns, **extra}, rows.labels
-            ):
-                return list(chosen)
+            bound, given = expression.with_columns(chosen), {**columns, **extra}
+            if (value := _following_value(bound, given, rows.labels)) is not None:
+                # Categories are evaluated according to the other terms of their formula.
+                is_final = not any(isinstance(given[c], pd.Categorical) for c in bound.columns)
+                is_final &= not bound.transforms and values.has_rows(value, len(rows))
+                return Place(list(chosen), value if is_final else None)
     try:
         expression.evaluate(columns, stateful.rehearse, rows.labels)
     except ValueError:
-        return vectors  # the rows that it fails on may yet be dropped
+        return Place(vectors)  # the rows that it fails on may yet be dropped
     return None
 
 
@@ -70,47 +87,49 @@ def _may_be_column(name: str, expression: Expression, rows: Rows) -> bool:
     return bool(is_vector) and np.ndim(value) == 1 and len(value) == rows.total
 
 
-def _follows_its_rows(expression: Expression, columns: Mapping[str, Any], labels: pd.Index) -> bool:
-    """Tell whether each row keeps its value when the rows are reordered and lose their labels."""
+def _following_value(expression: Expression, columns: Mapping[str, Any], labels: pd.Index) -> Any:
+    """Return the value if each row keeps its own when reordered and unlabelled; else None."""
     if not expression.columns:
-        return False
+        return None
     given = {name: columns[name] for name in expression.columns}
     try:
         return _moves_along(expression, given, labels)
     except ValueError:
         absent = blank_columns(given)
     if not absent:
-        return False
+        return None
     complete = ~np.any(list(absent.values()), axis=0)
     try:
         return _moves_along(expression, take_columns(given, complete), labels[complete])
     except ValueError:
-        return False
+        return None
 
 
-def _moves_along(expression: Expression, columns: dict[str, Any], labels: pd.Index) -> bool:
+def _moves_along(expression: Expression, columns: dict[str, Any], labels: pd.Index) -> Any:
     nrows = len(labels)
     together = expression.evaluate(columns, stateful.rehearse, labels)
     if not (_has_labels(together, labels) or _may_hold_labels(expression)):
         together = expression.evaluate(columns, stateful.rehearse)  # a function made a new Series
     if not values.has_rows(together, nrows):
-        return False
+        return None
     order = np.arange(nrows - 2, -2, -1)  # backwards and shifted, so that no symmetry survives
     if any(blanks(columns[name]) is not None for name in expression.blank_aware):
         order = order[::2]  # as in patsy, x.fillna(x.mean()) takes the mean of all the rows
     moved = expression.evaluate({n: c[order] for n, c in columns.items()}, stateful.rehearse)
-    if not values.agree(values.take(together, order), moved):
-        return False
+    if not values.agree(values.take(values.mapped(together, np.asarray), order), moved):
+        return None
     if not any(_may_have_rows(value, nrows) for value in expression.objects.values()):
-        return True
+        return together
     # A caller's column of equal values passes the test above.
     fewer = expression.evaluate({n: c[1:] for n, c in columns.items()}, stateful.rehearse)
-    return values.has_rows(fewer, nrows - 1)
+    return together if values.has_rows(fewer, nrows - 1) else None
 
 
 def _may_have_rows(value: Any, nrows: int) -> bool:
+    if isinstance(value, dict):
+        return not all(map(scope.is_settled, value.values()))
     if isinstance(value, (*_ARRAYS, pd.Series, list, set)):
-        return len(value) >= nrows if np.ndim(value) else False
+        return getattr(value, "ndim", 1) > 0 and len(value) >= nrows
     return not (scope.is_settled(value) or callable(value))
 
 

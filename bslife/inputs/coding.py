@@ -77,6 +77,8 @@ def build(info: Any, coded: Mapping[str, Any], nrows: int) -> Array:
         contrasts = {f.code: c.matrix for f, c in subterm.contrast_matrices.items()}
         factors = [(coded[f.code], contrasts.get(f.code)) for f in subterm.factors]
         parts.append((slice(start, start := start + subterm.num_columns), factors))
+    if not coded:  # nothing but an intercept
+        return np.ones(matrix.shape)
     step = max(_CELLS_PER_BLOCK // max(start, 1), 1024)
     for rows in (slice(first, first + step) for first in range(0, nrows, step)):
         for columns, factors in parts:

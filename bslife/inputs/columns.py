@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from math import isnan
 from numbers import Real
 from typing import Any, Self
 
@@ -108,14 +109,21 @@ def take_columns(columns: Mapping[str, Any], rows: Array) -> dict[str, Any]:
     return {name: plain_column(column[rows], True) for name, column in columns.items()}
 
 
+def least(values: Array) -> float:
+    """Return the minimum, which is NaN if any value is; argmin is far quicker on few values."""
+    return values.flat[values.argmin()] if 0 < values.size < 10_000 else values.min(initial=np.inf)
+
+
 def blanks(values: Any) -> Array | None:
     """Return a mask of the rows with a missing value, or None if there are none."""
     kind = values.dtype.kind if isinstance(values, np.ndarray) else "O"
-    # A minimum is NaN if any value is, and needs no temporary array.
-    if kind in "iub" or (kind == "f" and (least := values.min(initial=0)) == least):
+    if kind in "iub" or (kind == "f" and not isnan(least(values))):
         return None
-    absent: Any = np.asarray(pd.isna(values))
-    absent = absent.any(axis=1) if absent.ndim == 2 else absent
+    absent: Any = np.isnan(values) if kind == "f" else np.asarray(pd.isna(values))
+    if absent.ndim == 2:  # few cells are missing, and any() is slow along a short axis
+        cells, width = np.flatnonzero(absent), absent.shape[1]
+        absent = np.zeros(len(absent), bool)
+        absent[cells // width] = True
     return absent if absent.any() else None
 
 

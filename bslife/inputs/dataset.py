@@ -116,7 +116,9 @@ def incomplete_rows(
     """
     if not lost:
         return None
-    for name, mask in lost.items():
+    incomplete = reduce(np.logical_or, lost.values())
+    is_hopeless = incomplete.all()
+    for name, mask in lost.items() if is_hopeless else ():
         if mask.all():
             raise ValueError(
                 f"{name} is missing in every row, so there are no rows to fit. Fill it in, or "
@@ -125,8 +127,7 @@ def incomplete_rows(
     for name, mask in lost.items() if missing != "drop" else ():
         remedy = doubt or "Pass missing='drop' to leave such rows out."
         refuse_rows(mask, rows.labels, f"{name} is missing", remedy)
-    incomplete = reduce(np.logical_or, lost.values())
-    if incomplete.all():
+    if is_hopeless:
         counts = "; ".join(f"{name} in {mask.sum():,}" for name, mask in lost.items())
         raise ValueError(
             f"There are no rows to fit: each of the {len(rows):,} has a missing value ({counts}). "
@@ -140,14 +141,14 @@ def incomplete_rows(
 def check_sample(sample: Sample, layout: Layout) -> None:
     """Refuse data from which the parameters cannot be estimated."""
     labels = sample.rows.labels
-    if not sample.lifetimes.failed.any():
+    if not np.count_nonzero(sample.lifetimes.failed):
         raise ValueError(
             "There are no failures: every row is right-censored, so the likelihood has no "
             "maximum. Check that status is 1 for a failure."
         )
     if sample.offset is not None:
         refuse_rows(
-            np.isinf(sample.offset), labels, "offset is infinite", "Correct or drop such rows."
+            ~np.isfinite(sample.offset), labels, "offset is infinite", "Correct or drop such rows."
         )
     _check_design(sample.design, layout.exog_names, labels)
     for side, names in layout.side_names.items():

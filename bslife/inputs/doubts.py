@@ -23,6 +23,7 @@ _NUMERIC_SHARE = 0.7  # of a text column's rows, from which it is taken for numb
 _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 _UNLIKELY = 1e-3  # the chance below which gaps did not fall on the survivors by accident
+_LONGEST_SHEET = 100_000  # rows, up to which a mean or a leading total is looked for
 _FEWEST_SUMMED = 5  # among fewer whole numbers, one can easily be the sum of the others
 
 
@@ -167,7 +168,7 @@ def about_gaps(
             f"these units failed before it, they are left-censored: give them the lower end "
             f"{zero}, as with .fillna(0). Leaving them out makes life look longer."
         )
-    censored = ~np.isfinite(upper) if status is None else status == 0
+    censored = ~np.isfinite(per_row["upper"]) if status is None else status == 0
     if status is not None and not censored.any():
         blank = (status != status) & ~np.isnan(time)
         if blank.any():
@@ -176,11 +177,10 @@ def about_gaps(
                 "the others are failures. If a blank marks a survivor, fill it in with "
                 ".fillna(0). Leaving survivors out makes life look shorter."
             )
-    total = int(censored.sum())
     for name, mask in lost.items():
-        count = int(mask.sum())
-        if count > total or not censored[mask].all() or mask.all():
+        if not (censored[mask.argmax()] and censored[mask].all()):
             continue
+        count, total = int(mask.sum()), int(censored.sum())
         drawn = np.arange(min(count, 1000))
         is_unlikely = np.prod((total - drawn) / (len(time) - drawn)) < _UNLIKELY
         # With upper=, a row that is blank throughout is not known to be censored.
@@ -198,8 +198,9 @@ def question_summary_row(time: Array, name: str, rows: Rows) -> None:
 
     Warn of a last row that is exactly the sum of the others without being called so.
     """
-    # A total is at least the sum of a few others, which spares most arrays a pass.
-    if len(time) < 3 or (rows.frame is None and time[-1] < sum(time[:-1][:8].tolist())):
+    # A total is at least the sum of a few others, which spares most data a pass.
+    is_sheet = rows.frame is not None and len(time) <= _LONGEST_SHEET
+    if len(time) < 3 or (not is_sheet and time[-1] < sum(time[:-1][:16].tolist())):
         return
     whole = float(time.sum())
     for position in (-1, 0):

@@ -315,7 +315,7 @@ _DECODERS: dict[str, Any] = {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
     "item": lambda array: array[()],
     "masked": lambda data, mask: np.ma.MaskedArray(data, mask),
-    "records": lambda fields: np.rec.fromarrays(list(fields.values()), names=list(fields)),
+    "records": lambda fields: pd.DataFrame(fields).to_records(index=False),
     "reshaped": lambda items, shape: items.reshape(shape),
     "frame": _frame,
     "series": lambda values, index, name: pd.Series(values, index, name=name),

@@ -27,6 +27,7 @@ _BLANK_BLIND = re.compile(
     r"eq|ne|[lg][te]|isin|between|astype|digitize|searchsorted|(greater|less|not)_equal|greater|"
     r"less|equal|isclose|logical_\w+|get_dummies|factorize|codes|heaviside"
 )
+_COMPARING = {dis.opmap["COMPARE_OP"], dis.opmap["CONTAINS_OP"]}
 _CHOOSING = ("where", "mask", "select")
 
 
@@ -249,6 +250,5 @@ def _words_in(function: Any) -> set[str]:
     function = getattr(function, "pyfunc", getattr(function, "func", function))
     if not inspect.isfunction(function) or scope.is_library(function.__module__):
         return set()
-    steps = {step.opname for step in dis.get_instructions(function)}
-    compares = {"eq"} if steps & {"COMPARE_OP", "CONTAINS_OP"} else set()
+    compares = set() if _COMPARING.isdisjoint(function.__code__.co_code[::2]) else {"eq"}
     return set(function.__code__.co_names) | compares

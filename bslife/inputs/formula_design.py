@@ -65,17 +65,25 @@ class FormulaDesign:
         """Whether it calls on objects of the caller's, which could change their meaning."""
         return any(e.is_live for e in self.expressions if e.name not in self.source.computed)
 
-    def learn(self, counts: Array | None) -> dict[str, Any]:
+    def learn(self, counts: Array | None, evaluated: Mapping[str, Any]) -> dict[str, Any]:
         """Learn levels and transforms, and return each factor's numbers or levels.
 
         Splines come last, so that a design that is too large is refused before they are built.
         """
         terms, nrows = syntax.parse(self.formula).terms, self.source.nrows
+
+        def teach(expression: Expression) -> Any:
+            self._learnt[expression.name] = []
+            value = evaluated.get(expression.name)
+            value = self._teach(expression, counts) if value is None else value
+            code = values.as_levels if values.is_factor(value) else values.as_numbers
+            return code(value, expression.subject)
+
         widths = self._spline_widths()
-        coded = {e.name: self._teach(e, counts) for e in self.expressions if e.name not in widths}
+        coded = {e.name: teach(e) for e in self.expressions if e.name not in widths}
         if widths:
             check_terms(terms, *coding.sizes(coded, widths), nrows)
-            coded |= {e.name: self._teach(e, counts) for e in self.expressions if e.name in widths}
+            coded |= {e.name: teach(e) for e in self.expressions if e.name in widths}
         check_terms(terms, *coding.sizes(coded, {}), nrows)
         factors = [coding.Factor(e, self._learnt.get(e.name, [])) for e in self.expressions]
         with evaluating(f"coding of {self.formula!r}"):
@@ -105,11 +113,8 @@ class FormulaDesign:
             self.counts, units = counts, stateful.unit_rows(counts)
             expression.evaluate({n: self.columns[n][units] for n in expression.columns}, learner)
             runner = stateful.replay(learner.learnt)
-        value = self.source.value(expression, runner)
         self._learnt[expression.name] = learner.learnt
-        if values.is_factor(value):
-            return values.as_levels(value, expression.subject)
-        return values.as_numbers(value, expression.subject)
+        return self.source.value(expression, runner)
 
     def _value(self, expression: Expression, source: Source) -> Any:
         return source.value(expression, stateful.replay(self._learnt[expression.name]))
@@ -146,9 +151,8 @@ class FormulaDesign:
         rows = list(range(0, nrows, -(-nrows // _WITNESSES)))
         if self.is_live:
             for column in self.columns.values():
-                rows += _extremes(column)
-                firsts = np.unique(pd.factorize(column[:1000])[0], return_index=True)[1]
-                rows += firsts[:_WITNESSES].tolist()
+                rows += _extremes(column) if column.dtype != object else []
+                rows += _first_of_each(column)
         positions = np.array(sorted(set(rows)))
         self.witness = positions, matrix[positions]
 
@@ -197,6 +201,12 @@ class FormulaDesign:
                 codes = values.as_levels(value, factor.code, info.categories).codes
                 rows += list(np.unique(codes, return_index=True)[1])
         return np.unique(rows)
+
+
+def _first_of_each(column: Any) -> list[int]:
+    """Return the positions at which a column's first few distinct values appear."""
+    highest = np.maximum.accumulate(pd.factorize(column[:1000])[0])
+    return np.searchsorted(highest, np.arange(min(highest[-1] + 1, _WITNESSES))).tolist()
 
 
 def _extremes(column: Any) -> list[int]:

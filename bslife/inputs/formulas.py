@@ -60,16 +60,20 @@ class Formulas:
         namespace: dict[str, Any],
         source: Source,
         counts: Array | None,
+        evaluated: Mapping[str, Any] | None = None,
     ) -> tuple["Formulas", list[Array]]:
-        """Learn levels and transforms, and return the matrices of :attr:`designs` too."""
+        """Learn levels and transforms, and return the matrices of :attr:`designs` too.
+
+        `evaluated` holds values of factors on these rows that need not be found again.
+        """
         formulas = cls(
             FormulaDesign(formula, namespace, source),
             {side: FormulaDesign(text, namespace, source) for side, text in sides.items()},
             namespace,
         )
         # Every design's size is checked before the first matrix is built.
-        evaluated = [(design, design.learn(counts)) for design in formulas.designs]
-        matrices = [coding.build(design.info, coded, source.nrows) for design, coded in evaluated]
+        learnt = [(design, design.learn(counts, evaluated or {})) for design in formulas.designs]
+        matrices = [coding.build(design.info, coded, source.nrows) for design, coded in learnt]
         for design, matrix in zip(formulas.designs, matrices, strict=True):
             design.remember(matrix)
         return formulas, matrices
@@ -163,7 +167,7 @@ class Formulas:
     def _usable_rows(self, source: Source, absent: Mapping[str, Array]) -> Array:
         expressions = [expression for design in self.designs for expression in design.expressions]
         handled = gaps.handled_columns(expressions, None)
-        lost = gaps.lost_rows(expressions, source.columns, absent, handled)
+        lost = gaps.lost_rows(expressions, source.columns, absent, handled, {})
         return np.flatnonzero(~np.any([np.zeros(source.nrows, bool), *lost.values()], axis=0))
 
     def _check_filling(self, source: Source, matrices: list[Array]) -> None:

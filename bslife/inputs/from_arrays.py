@@ -88,15 +88,12 @@ def assemble(
     endog_name = "y" if title in (None, "") else str(title)
     given = {"exog": np.ones((rows.total, 1)) if exog is None else exog}
     given |= {f"exog_{side}": values for side, values in sides.items()}
-    for keyword, values in given.items():
-        if len(shape := getattr(values, "shape", ())) == 2:  # before it is converted or copied
-            check_size(*shape, keyword)
     arrays = {"endog": as_floats(as_vector(endog, "endog"), f"The time {endog_name!r}")}
     for keyword, values in given.items():
         aligned = rows.align(values, keyword)
+        check_size(rows.total, aligned.shape[1] if aligned.ndim == 2 else 1, keyword)
         given[keyword] = aligned if isinstance(aligned, _LABELLED) else values
         arrays[keyword] = as_matrix(aligned, keyword)
-        check_size(*arrays[keyword].shape, keyword)
     arrays |= dataset.read_per_row(keywords, rows)
     arrays = {name: _private(values) for name, values in arrays.items()}
 
@@ -107,16 +104,12 @@ def assemble(
     dropped, reason, unusable = {"missing": 0, "empty": 0}, "missing", None
     if lost := dataset.blank_values(suspects):
         doubt = doubts.about_gaps(lost, arrays["endog"], arrays, log_response)
-        unusable = dataset.incomplete_rows(
-            _empty_columns(given, arrays, lost) | lost, rows, missing, doubt
-        )
+        unusable = dataset.incomplete_rows(_named(lost, given, arrays), rows, missing, doubt)
     while True:
         if unusable is not None:
-            dropped[reason] = int(unusable.sum())
-            rows, arrays = (
-                rows.keep(~unusable),
-                {name: values[~unusable] for name, values in arrays.items()},
-            )
+            kept = np.flatnonzero(~unusable)
+            dropped[reason], rows = len(rows) - len(kept), rows.keep(kept)
+            arrays = {name: values.take(kept, axis=0) for name, values in arrays.items()}
             rows.refuse_none()
         lifetimes, unusable = read_lifetimes(
             arrays["endog"], endog_name, arrays, rows.labels, log_response
@@ -145,16 +138,13 @@ def assemble(
     return dataset.Dataset(layout, sample)
 
 
-def _empty_columns(
-    given: Mapping[str, Any], arrays: Mapping[str, Array], lost: Mapping[str, Array]
+def _named(
+    lost: dict[str, Array], given: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """Name the designs' columns that are missing in every row."""
-    return {
-        f"Column {name!r} of {keyword}": lost[keyword]
-        for keyword in given
-        if keyword in lost and lost[keyword].all()
-        for name, column in zip(
-            _names(given[keyword], arrays[keyword].shape[1], None), arrays[keyword].T, strict=True
-        )
-        if np.isnan(column).all()
-    }
+    """Put the mask of a design with an empty column under that column's name."""
+    for keyword in given.keys() & lost.keys():
+        matrix = arrays[keyword]
+        if lost[keyword].all() and (empty := np.isnan(matrix).all(axis=0)).any():
+            name = _names(given[keyword], matrix.shape[1], None)[empty.argmax()]
+            return {f"Column {name!r} of {keyword}": lost[keyword]}
+    return lost

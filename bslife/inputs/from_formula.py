@@ -41,9 +41,8 @@ def read_formula(
     rows = rows if subset is None else rows.subset(subset)
     rows.refuse_none()
 
-    columns, (response, *factors), anchored = _bind([left, *right], given, objects, rows)
     per_row = {name: v.copy() for name, v in dataset.read_per_row(keywords, rows).items()}
-    table = Table(rows, columns, per_row, {}, anchored)
+    table, (response, *factors) = _bind([left, *right], given, objects, rows, per_row)
     _drop_incomplete(table, response, factors, missing, log_response)
     doubts.question_columns(factors, table.columns, objects | given)
 
@@ -80,9 +79,13 @@ def _parse(formula: Any, sides: Mapping[str, Any]) -> tuple[str, list[str]]:
 
 
 def _bind(
-    texts: list[str], given: Mapping[str, pd.Series], objects: Mapping[str, Any], rows: Rows
-) -> tuple[dict[str, Any], list[Expression], list[Expression]]:
-    """Return private columns, the expressions of the response and factors, and the anchored."""
+    texts: list[str],
+    given: Mapping[str, pd.Series],
+    objects: Mapping[str, Any],
+    rows: Rows,
+    per_row: dict[str, Array],
+) -> tuple[Table, list[Expression]]:
+    """Return a table of private columns, and the expressions of the response and the factors."""
     expressions = [Expression(text, objects, given) for text in texts]
     declared = frozenset().union(*(expression.names.declared for expression in expressions))
 
@@ -93,22 +96,30 @@ def _bind(
     for expression in expressions:
         doubts.refuse_caret(expression, columns)
     places = [anchoring.place(expression, columns, rows) for expression in expressions]
-    vectors = {name: read(name, objects[name]) for names in places for name in names or ()}
-    anchored = []
-    for position, (expression, names) in enumerate(zip(expressions, places, strict=True)):
+    vectors = {name: read(name, objects[name]) for p in places if p for name in p.vectors}
+    anchored: list[Expression] = []
+    evaluated: dict[str, Any] = {}
+    for position, (expression, place) in enumerate(zip(expressions, places, strict=True)):
         # A name cannot be a column in one term and whole in another.
-        if names is None or vectors.keys() & expression.objects.keys() - set(names):
+        if place is None or vectors.keys() & expression.objects.keys() - set(place.vectors):
             laws = scope.laws_called(expression.names, objects)
             anchored += [expression, *(Expression(call, objects, given) for _, call, _ in laws)]
-        elif names:
-            expressions[position] = expression.with_columns(names)
-    columns |= vectors
-    # Text that is only ever a factor is coded once, which makes every later step quick.
-    in_code = {name for e in expressions if not e.is_factor_of_column for name in e.columns}
-    for name in columns.keys() - in_code - set(expressions[0].columns):
+        else:
+            expressions[position] = expression.with_columns(place.vectors)
+            evaluated |= {} if place.value is None else {expression.name: place.value}
+    table = Table(rows, _with_coded_text(columns | vectors, expressions), per_row, {}, anchored)
+    table.evaluated = evaluated
+    return table, expressions
+
+
+def _with_coded_text(columns: dict[str, Any], expressions: list[Expression]) -> dict[str, Any]:
+    """Code the text that is only ever a factor, which makes every later step quick."""
+    response, *factors = expressions
+    in_code = {name for e in factors if not e.is_factor_of_column for name in e.columns}
+    for name in columns.keys() - in_code - set(response.columns):
         if columns[name].dtype == object and pd.api.types.infer_dtype(columns[name]) == "string":
             columns[name] = pd.Categorical(columns[name])
-    return columns, expressions, anchored
+    return columns
 
 
 def _drop_incomplete(
@@ -119,7 +130,8 @@ def _drop_incomplete(
     if absent := gaps.blank_columns(table.columns):
         expressions = [response, *factors]
         handled = gaps.handled_columns(expressions, response)
-        found = gaps.lost_rows(expressions, table.columns, absent, handled, table.computed)
+        known = table.computed | table.evaluated
+        found = gaps.lost_rows(expressions, table.columns, absent, handled, known)
         lost = {f"Column {name!r}": mask for name, mask in found.items()}
     for code, value in table.computed.items():
         if (mask := values.gaps(value)) is not None:
@@ -173,7 +185,9 @@ def assemble(
             continue
         table.learn()
         counts = per_row.get("freq_weights")
-        formulas, matrices = Formulas.learn(formula, sides, namespace, table.source, counts)
+        formulas, matrices = Formulas.learn(
+            formula, sides, namespace, table.source, counts, table.evaluated
+        )
         location, *others = designs = [Design(matrix) for matrix in matrices]
         suspects = {
             f"The value of {name}": column

@@ -35,11 +35,11 @@ def lost_rows(
     columns: Mapping[str, Any],
     absent: Mapping[str, Array],
     handled: Collection[str],
-    computed: Collection[str] = (),
+    evaluated: Mapping[str, Any],
 ) -> dict[str, Array]:
     """Return, for each column, the rows that are lost because it is `absent` there.
 
-    The expressions named in `computed` have been evaluated already, and are not run again.
+    The expressions whose values are in `evaluated` are not run again.
     """
     lost: dict[str, Array] = {}
     for expression in expressions:
@@ -50,8 +50,10 @@ def lost_rows(
             certain = {name for name in own if expression.column or name not in handled}
         else:
             certain = {name for name in own if name in expression.blank_blind} - set(handled)
-        without_value = np.False_
-        if expression.name not in computed:
+        if expression.name in evaluated:
+            found = values.gaps(evaluated[expression.name])
+            without_value = np.False_ if found is None else found
+        else:
             try:
                 without_value = _without_value(expression, columns, own, certain)
             except ValueError:  # it cannot take missing values, as an index cannot

@@ -7,6 +7,7 @@ import numpy as np
 
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
+from bslife.inputs.columns import least
 from bslife.inputs.messages import refuse_rows
 
 
@@ -28,13 +29,13 @@ def read_lifetimes(
     def log_of(values: Array, what: str) -> Array:
         if log_response:
             return values
-        if values.min() < 0:
+        if least(values) < 0:
             remedy = "Correct or drop such rows; if these are log times, use logbs."
             refuse_rows(values < 0, labels, f"{what} is negative", remedy)
         return np.log(values)
 
     lower = log_of(time, f"The time {name!r}")
-    if lower.max() == np.inf:
+    if lower[lower.argmax()] == np.inf:
         remedy = "Give a survivor the time when it was last seen, and status 0."
         refuse_rows(lower == np.inf, labels, f"The time {name!r} is infinite", remedy)
     exact, bound = np.ones(len(time), bool) if status is None else status == 1, None
@@ -45,7 +46,7 @@ def read_lifetimes(
         exact |= bound == lower  # bounds so close that their logs are equal
         bound = np.where(exact, np.inf, bound) if (bound[~exact] < np.inf).any() else None
     empty = None
-    if lower.min() == -np.inf:
+    if least(lower) == -np.inf:
         at_zero = lower == -np.inf
         refuse_rows(
             at_zero & exact,

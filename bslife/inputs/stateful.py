@@ -115,7 +115,8 @@ class Learner:
         data, settings, keywords = _split(cls, arguments, keywords)
         if cls in SPLINES:
             _width(cls, data, settings, keywords)
-        lesson, used = data, np.True_
+        lesson = data
+        used: Any = True
         if self._rows is not None and self._units is not None:
             data = tuple(self._rows.align(part, "A transform's argument") for part in data)
             lesson = tuple(part.take(self._units, axis=0) for part in data)

@@ -29,7 +29,7 @@ def as_status(values: Any, rows: Rows, in_formula: bool = False) -> Array:
         return np.asarray(values)
     try:
         status = as_floats(values, "status")
-        if not ((status != 0) & (status != 1) & (status == status)).any():
+        if not np.count_nonzero((status != 0) & (status != 1) & (status == status)):
             return status
     except ValueError:
         pass  # text gets the same advice as other codes

@@ -124,7 +124,8 @@ def _source(state: dict[str, Any]) -> Source:
 
 def _reread(state: dict[str, Any], log_response: bool) -> Dataset:
     """Read rows again, without the questions that were put when they were first read."""
-    labels, per_row = state.get("labels"), state["per_row"]
+    labels: Any = state.get("labels")
+    per_row = state["per_row"]
     if "formula" not in state:
         endog = state["endog"] if labels is None else pd.Series(state["endog"], labels)
         sides = _sides(state, "exog_{}")

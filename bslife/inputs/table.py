@@ -60,6 +60,11 @@ class Table:
         Their plain columns, per-row keywords, and terms that have been evaluated.
     anchored : iterable of Expression
         Terms to evaluate on all of `rows`, whichever of them are dropped.
+
+    Attributes
+    ----------
+    evaluated : dict
+        The values of other terms, which are good only until a row is dropped.
     """
 
     def __init__(
@@ -72,8 +77,10 @@ class Table:
     ) -> None:
         self.rows, self.columns, self.per_row = rows, columns, per_row
         self.computed = dict(computed)
+        self.evaluated: dict[str, Any] = {}
         self.dropped = {"missing": 0, "empty": 0}
-        self._all_rows, self._all_columns, self._kept = rows, columns, None
+        self._all_rows, self._all_columns = rows, columns
+        self._kept: Array | None = None
         self._learning = []
         for expression in anchored:
             self.computed[expression.name] = self._anchored(expression, None)
@@ -101,7 +108,7 @@ class Table:
             return False
         kept = np.flatnonzero(~unusable)
         self.dropped[reason] += len(unusable) - len(kept)
-        self.rows = self.rows.keep(kept)
+        self.rows, self.evaluated = self.rows.keep(kept), {}
         self.rows.refuse_none()
         self.columns = take_columns(self.columns, kept)
         self.per_row = {name: column[kept] for name, column in self.per_row.items()}

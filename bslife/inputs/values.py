@@ -74,10 +74,15 @@ def _agree(first: Any, second: Any) -> bool:
     if first.shape != second.shape:
         return False
     if first.dtype.kind in "fiub" and second.dtype.kind in "fiub":
-        if np.array_equal(first, second):
+        if ((first == second) | ((first != first) & (second != second))).all():
             return True
         scale = np.abs(first, dtype=float).max(axis=0, where=np.isfinite(first), initial=0)
         return bool(np.isclose(first, second, 1e-9, 1e-12 * scale, equal_nan=True).all())
+    try:
+        if (first == second).all():
+            return True
+    except TypeError:
+        pass  # pd.NA is neither equal nor unequal
     known = ~pd.isna(first)
     return np.array_equal(known, ~pd.isna(second)) and np.array_equal(first[known], second[known])
 
@@ -92,8 +97,14 @@ class Levels(NamedTuple):
     @property
     def span(self) -> int:
         """The number of columns that the factor has together with an intercept."""
-        matrix = getattr(self.contrast, "matrix", self.contrast)
-        return np.shape(matrix)[1] + 1 if np.ndim(matrix) == 2 else max(len(self.levels), 1)
+        given = _given_columns(self.contrast)
+        return max(len(self.levels), 1) if given is None else given + 1
+
+
+def _given_columns(contrast: Any) -> int | None:
+    """Return the number of columns of a contrast that is given as a matrix."""
+    shape = np.shape(getattr(contrast, "matrix", contrast))
+    return shape[1] if len(shape) == 2 else None
 
 
 def is_factor(value: Any) -> bool:
@@ -131,8 +142,7 @@ def as_levels(
     if levels is None:
         check_size(len(codes), int(occurs.sum()), subject)
         # A matrix of contrasts has a row for every category.
-        has_matrix = np.ndim(getattr(contrast, "matrix", contrast)) == 2
-        levels = list(found if has_matrix else found[occurs])
+        levels = list(found[occurs] if _given_columns(contrast) is None else found)
         levels = levels if is_categorical else _sorted(levels)
     positions = {level: position for position, level in enumerate(levels)}
     lookup = np.array([*(positions.get(level, -2) for level in found), -1])
