@@ -26,7 +26,8 @@ class Transformed:
             return self.base.sf(self.forward(np.asarray(t, float)))
 
     def pdf(self, t):
-        return self.base.pdf(self.forward(t)) * self.slope(t)
+        with np.errstate(over="ignore"):
+            return self.base.pdf(self.forward(t)) * self.slope(t)
 
     def ppf(self, p):
         return self.inverse(self.base.ppf(p))

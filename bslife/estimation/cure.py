@@ -59,6 +59,7 @@ class CureLikelihood(Likelihood):
         plain, size = self._plain(), self.law.slices[-1].start
         own = replace(
             coordinates,
+            transform=coordinates.transform[:, :size],
             root=coordinates.root[:size, :size],
             inverse_root=coordinates.inverse_root[:size, :size],
         )

@@ -184,7 +184,7 @@ def hazard_figure(curves: Sequence[Curve], captions: Captions, ax: Any) -> Any:
     tops = [*peaks, *(rates.max() for *_, rates in binned)]
     tops += [
         min(_bulk_maximum(band.limits[:, 1], band.points, time), 2 * peak)
-        for (_, band, _), peak in zip(curves, peaks, strict=True)
+        for (_, band, *_), peak in zip(curves, peaks, strict=True)
         if band.limits is not None
     ]
     top = 1.08 * max(tops) or 1.0

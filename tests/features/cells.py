@@ -60,8 +60,8 @@ class Cell:
     @cached_property
     def held(self):
         """So few rows often leave three shapes without a root; ridges have tests of their own."""
-        names = {"leil2": ["alpha", "gamma"], "mole": ["tilt"]}.get(self.case.name, [])
-        return {name: self.case.shapes[name] for name in names}
+        held = {"leil2": {"alpha": 2.0, "gamma": 0.1}, "mole": {"Intercept": 2.0, "tilt": 4.0}}
+        return held.get(self.case.name, {})
 
     def model(self, data=None, rhs="x + g", fixed=(), **keywords):
         data = self.data if data is None else data
@@ -119,12 +119,13 @@ def quietly(function, *arguments, **keywords):
 def cells(every):
     """Return the whole grid, or a part that has every pair of a model and an estimator.
 
-    In that part, maximum likelihood meets all kinds of censoring at once, and the robust
+    In that part, maximum likelihood meets all kinds of censoring at once (but for groups, whose
+    intervals are slow and tested on their own), and the robust
     estimators take the kinds in turn.
     """
     for number, case in enumerate(MODELS):
         turns = {
-            "ml": ["mixed"],
+            "ml": ["entry" if "groups" in case.options else "mixed"],
             "biweight": [CENSORING[number % 6]],
             "huber": [CENSORING[(number + 3) % 6]],
             "sinha": [CENSORING[number % 3]],

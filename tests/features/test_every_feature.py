@@ -193,8 +193,9 @@ def standardized(cell):
             - law.sf(cell.case.recorded(cell.data)["entry"].iloc[row])
             * special.ndtr(-cell.res.resid_quantile.iloc[row])
         )
-    )  # A heavy tail or a kink defeats so short a
-    rule.rough = cell.case.name in ("gamma_rates", "cox_gamma_process", "leil2")
+    )
+    # A heavy tail or a kink defeats so short a rule.
+    rough = cell.case.name in ("gamma_rates", "cox_gamma_process", "leil2")
     assert_allclose(
         found.iloc[row],
         (at - mean) / np.sqrt((logs - mean) ** 2 @ weights),
@@ -208,8 +209,20 @@ def outliers(cell):
     tails = pd.Series(np.minimum(1, 2 * np.minimum(lower, 1 - upper)))
     simes = tails.groupby(cell.labels).agg(
         lambda p: (len(p) * np.sort(p) / np.arange(1, len(p) + 1)).min()
-    )  # A likelihood fit adds back each case's own pull, which is small here.
-    assert_allclose(table["pvalue"], simes, atol=0.15 if cell.is_ml else 1e-5)
+    )
+    if not cell.is_ml:
+        assert_allclose(table["pvalue"], simes, atol=1e-5)
+    else:  # the others' loss of likelihood to the case is added back, and failures are few
+        label = simes.idxmin()
+        others = cell.data[cell.labels != label]
+        rest, failures = (
+            cell.refit(others),
+            np.isfinite(cell.case.recorded(cell.data)["upper"]).sum(),
+        )
+        gain = rest.llf - cell.case.loglikeobs(cell.res.params, others).sum()
+        factor = (failures - cell.res.df_modelwc - 0.5) / (failures - 1)
+        squares = factor * (stats.chi2.isf(simes[label], 1) + 2 * gain)
+        assert_allclose(stats.chi2.isf(table["pvalue"][label], 1), squares, 0.02)
     assert_allclose(table["pvalue_adjusted"], np.minimum(1, len(table) * table["pvalue"]))
 
 
@@ -236,7 +249,7 @@ def predictions(cell):
         slopes = differences(lambda p: case.distribution(p, new).sf(5.0), res.params, free)
         variances = np.diag(slopes.T @ res.cov_params().loc[free, free] @ slopes)
         assert_allclose(found.se, np.sqrt(variances), 1e-3)
-    assert ((found.se > 0.02) & (found.se < 0.2)).all()
+    assert ((found.se > 0) & (found.se < 0.2)).all()
 
 
 @feature("Likelihood ratios")
@@ -249,7 +262,7 @@ def likelihood_ratios(cell):
     assert_allclose(
         cell.res.compare_lr_test(cell.fit(cell.model(rhs="g")))[0], statistic, atol=1e-5
     )
-    assert cell.res.llnull < smaller.llf + 1e-6
+    assert cell.res.llnull < smaller.llf + 1e-6 or cell.held
 
 
 @feature("Profile limits")

@@ -26,7 +26,9 @@ class Shear:
 
     def __init__(self, regression: Regression, index: int) -> None:
         self.target = regression.slices[index]
-        inputs = [j for j in range(1, len(regression.predictors)) if j != index]
+        inputs = [
+            j for j in range(1, len(regression.predictors) - regression.has_plateau) if j != index
+        ]
         self.shapes = Regression(
             regression.family,
             regression.link,
