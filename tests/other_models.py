@@ -36,6 +36,13 @@ class RateMixture(ByCurves):
         self.masses = 0.2 * densities @ weights / weights.sum()
         self.masses[0] += 1 - self.masses.sum()  # the rates that are as good as zero
         self.scale, self.shape = scale, shape
+        self.frailties, self.weights = np.exp(np.sqrt(frailty_var) * z), weights / weights.sum()
+
+    def log_moments(self):
+        means, variances = (special.polygamma(order, self.frailties) for order in (0, 1))
+        mean = means @ self.weights
+        variance = (variances + (means - mean) ** 2) @ self.weights + (np.pi / self.shape) ** 2 / 6
+        return np.log(self.scale) - mean - np.euler_gamma / self.shape, np.sqrt(variance)
 
     def given_rates(self, t):
         """Return the survival and the density at each rate, on a last axis."""
@@ -117,7 +124,9 @@ class GroupCase(Labelled):
         x, g = rng.uniform(size=n)[data["lot"]], data["lot"] % 2
         life = np.exp(0.6 * (x - data["x"]) - 0.4 * (g - data["g"]))
         life /= rng.gamma(np.exp(rng.normal(0, 0.7, n)))[data["lot"]]
-        times = {name: data[name] * life for name in ("t", "upper", "entry") if name in data}
+        times = {name: data[name] * life for name in ("t", "upper") if name in data}
+        if "entry" in data:
+            times["entry"] = np.where((data["entry"] > 0) & (times["t"] > 0.5), 0.5, 0.0)
         return data.assign(x=x, g=1.0 * g, **times)
 
     def loglikeobs(self, params, data):

@@ -3,6 +3,7 @@
 import re
 import warnings
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,10 @@ from tests.other_models import OTHERS
 
 MODELS = [*FAMILIES, LINKS[0], *OTHERS]
 ESTIMATORS = ("ml", "biweight", "huber", "sinha")
+_TURNS = [
+    *(("biweight", "mixed"), ("huber", "interval"), ("sinha", "right")),
+    *(("biweight", "entry"), ("huber", "left"), ("biweight", "none"), ("huber", "mixed")),
+]
 STEP = 1e-3
 
 
@@ -117,22 +122,18 @@ def quietly(function, *arguments, **keywords):
 
 
 def cells(every):
-    """Return the whole grid, or a part that has every pair of a model and an estimator.
+    """Return the whole grid, or a part of it that takes a minute.
 
-    In that part, maximum likelihood meets all kinds of censoring at once (but for groups, whose
-    intervals are slow and tested on their own), and the robust
-    estimators take the kinds in turn.
+    In that part each model is fitted by maximum likelihood under all kinds of censoring at once,
+    and by one robust estimator; the estimators and their kinds of censoring take turns.
     """
     for number, case in enumerate(MODELS):
-        turns = {
-            "ml": ["entry" if "groups" in case.options else "mixed"],
-            "biweight": [CENSORING[number % 6]],
-            "huber": [CENSORING[(number + 3) % 6]],
-            "sinha": [CENSORING[number % 3]],
-        }
-        for estimator in ESTIMATORS:
-            for censoring in CENSORING if every else turns[estimator]:
-                yield Cell(case, estimator, censoring)
+        if every:
+            yield from (Cell(case, *choice) for choice in product(ESTIMATORS, CENSORING))
+            continue
+        # Intervals within groups are slow, and have tests of their own.
+        yield Cell(case, "ml", "entry" if "groups" in case.options else "mixed")
+        yield Cell(case, *_TURNS[number % len(_TURNS)])
 
 
 def differences(function, params, free):

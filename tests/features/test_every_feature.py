@@ -5,6 +5,7 @@ By default a covering part of the grid runs; ``pytest tests/features --every-cel
 
 import copy
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -180,26 +181,18 @@ def residuals(cell):
 
 @feature("Standardized residuals")
 def standardized(cell):
-    found, exact = cell.res.resid_standardized, cell.case.recorded(cell.data)["upper"] < np.inf
-    row = np.flatnonzero(exact)[0]
-    law = cell.case.distribution(cell.res.params, cell.data.iloc[[row]])
-    z, weights = special.roots_hermitenorm(15)
-    z, weights = z[1:-1], weights[1:-1] / weights[1:-1].sum()
-    logs = np.log(law.ppf(special.ndtr(z)[:, None]))[:, 0]
-    mean = logs @ weights
-    at = np.log(
-        law.ppf(
-            1
-            - law.sf(cell.case.recorded(cell.data)["entry"].iloc[row])
-            * special.ndtr(-cell.res.resid_quantile.iloc[row])
-        )
+    found, row = cell.res.resid_standardized, cell.data.iloc[:1]
+    law = cell.case.distribution(cell.res.params, row)
+    if hasattr(law, "log_moments"):
+        mean, sd = law.log_moments()
+    else:
+        logs = np.log(law.ppf((np.arange(4000)[:, None] + 0.5) / 4000))
+        mean, sd = logs.mean(), logs.std()
+    survival = law.sf(np.asarray(row.get("entry", 0.0))) * special.ndtr(
+        -cell.res.resid_quantile.iloc[0]
     )
-    # A heavy tail or a kink defeats so short a rule.
-    rough = cell.case.name in ("gamma_rates", "cox_gamma_process", "leil2")
     assert_allclose(
-        found.iloc[row],
-        (at - mean) / np.sqrt((logs - mean) ** 2 @ weights),
-        atol=0.25 if rough else 0.01,
+        found.iloc[0], (np.log(law.ppf(1 - np.asarray(survival))) - mean) / sd, atol=0.02
     )
 
 
@@ -229,24 +222,20 @@ def outliers(cell):
 @feature("Predictions")
 def predictions(cell):
     res, new, case = cell.res, cell.data.iloc[:2], cell.case
-    law, at, back = (
-        case.distribution(res.params, new),
-        case.response(5.0),
-        np.exp if case.is_log else np.asarray,
-    )
-    found = res.get_prediction(new, "sf", at)
-    assert_allclose(found.predicted, law.sf(5.0), 1e-5)
-    assert_allclose(back(res.predict(new, "quantile", 0.2)), law.ppf(0.2), 1e-4)
-    assert_allclose(
-        res.predict(new, "hazard", at), law.pdf(5.0) / law.sf(5.0) * (5 if case.is_log else 1), 1e-4
-    )
+    law = case.distribution(res.params, new)
+    t = law.ppf(0.4).max()
+    found = res.get_prediction(new, "sf", case.response(t))
+    assert_allclose(found.predicted, law.sf(t), 1e-5)
+    assert_allclose(res.predict(new, "quantile", 0.2), case.response(law.ppf(0.2)), 1e-4)
+    hazard = law.pdf(t) / law.sf(t) * (t if case.is_log else 1)
+    assert_allclose(res.predict(new, "hazard", case.response(t)), hazard, 1e-4)
     if not case.is_log:
-        times = np.linspace(1, 5, 201)
-        area = integrate.simpson(law.sf(times[:, None]), x=times, axis=0) / law.sf(1.0)
-        assert_allclose(res.predict(new, "rmst", 5, given=1), 1 + area, 1e-4)
+        times = np.linspace(t / 5, t, 201)
+        area = integrate.simpson(law.sf(times[:, None]), x=times, axis=0) / law.sf(t / 5)
+        assert_allclose(res.predict(new, "rmst", t, given=t / 5), t / 5 + area, 1e-4)
     free = estimated(res)
     if res.converged:
-        slopes = differences(lambda p: case.distribution(p, new).sf(5.0), res.params, free)
+        slopes = differences(lambda p: case.distribution(p, new).sf(t), res.params, free)
         variances = np.diag(slopes.T @ res.cov_params().loc[free, free] @ slopes)
         assert_allclose(found.se, np.sqrt(variances), 1e-3)
     assert ((found.se > 0) & (found.se < 0.2)).all()
@@ -285,11 +274,11 @@ def bootstrap(cell):
 
 @feature("The test of constant shape")
 def constant_shape(cell):
-    statistic, _, df = cell.res.constant_shape_test("g", "wald")
     wider = cell.refit(dispersion="~ g")
-    assert_allclose(
-        [statistic, df], [wider.tvalues[f"log_{cell.case.dispersion}:g"] ** 2, 1], 1e-3, 1e-5
-    )
+    expected = wider.tvalues[f"log_{cell.case.dispersion}:g"] ** 2
+    with nullcontext() if np.isfinite(expected) else pytest.warns(match="no finite estimate"):
+        statistic, _, df = cell.res.constant_shape_test("g", "wald")
+    assert_allclose([statistic, df], [expected, 1], 1e-3, 1e-5)
 
 
 @feature("Time ratios")
