@@ -59,7 +59,14 @@ def identify(
         scaled = scaled * usable[..., None] * usable[..., None, :]
     if stopped is not None:
         return _identify_shapes_last(law, coordinates, stopped, scaled, basis)
-    return _split(scaled, basis, basis)
+    found = _split(scaled, basis, basis)
+    if law.has_boundary and found.flat.any():
+        # Just short of a boundary the other predictors still creep, yet they have settled.
+        natural = np.linalg.solve(basis, found.flat)
+        for part in law.slices:
+            size = np.linalg.norm(natural[..., part, :], axis=-2, keepdims=True)
+            found.flat[..., part, :] *= size > _NOTICEABLE
+    return found
 
 
 def _split(scaled: Array, basis: Array, equation_basis: Array) -> Identification:

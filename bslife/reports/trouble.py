@@ -85,9 +85,10 @@ def _heavy_censoring(fit: Fit) -> str:
 def _diverging(fit: Fit, names: Any) -> str:
     """Name the parameters that have vanished, and those that have no estimate."""
     diverging, names = fit.estimate.diverging, np.array(names)
+    vanished = fit.vanished & fit.estimate.is_positive
     kinds = (
-        (diverging & fit.vanished, "runs", "run", "to zero, without a standard error"),
-        (diverging & ~fit.vanished, "has", "have", "no finite estimate and no standard error"),
+        (diverging & vanished, "runs", "run", "to zero, without a standard error"),
+        (diverging & ~vanished, "has", "have", "no finite estimate and no standard error"),
     )
     return "; ".join(
         f"{', '.join(names[which])} {one if which.sum() == 1 else several} {fate}"

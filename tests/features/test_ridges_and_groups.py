@@ -82,7 +82,8 @@ def test_groups_with_intervals_by_brute_force(censoring):
 def test_a_group_is_one_case_whatever_its_counts():
     data = GROUPS.sample("right", n=45).assign(count=np.tile([1, 2, 3], 15))
     expanded = data.loc[data.index.repeat(data["count"])].reset_index(drop=True)
-    one, other = GROUPS.model(data, freq_weights="count").fit(), GROUPS.model(expanded).fit()
+    one, other = GROUPS.model(data, freq_weights="count"), GROUPS.model(expanded)
+    one, other = quietly(one.fit), quietly(other.fit)
     assert_allclose(one.outlier_test(), other.outlier_test(), 1e-3)
     assert_allclose(one.bsejhj, other.bsejhj, 1e-4)
     assert one.get_influence().d_params.index.tolist() == list(range(15))
