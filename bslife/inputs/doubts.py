@@ -21,7 +21,8 @@ from bslife.inputs.sizes import MOST_COLUMNS
 _MOST_CODES = 10  # more whole numbers than this, stored as text or objects, are no factor
 _NUMERIC_SHARE = 0.7  # of a text column's rows, from which it is taken for numbers
 _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_INVISIBLE = re.compile(r"[\x00\xad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[\d;]*m")
+_MARKED_UP = re.compile(r"(<\w+>|\*\*)(.+)(</\w+>|\*\*)")
 _UNLIKELY = 1e-3  # the chance below which gaps did not fall on the survivors by accident
 _LONGEST_SHEET = 100_000  # rows, up to which a mean or a leading total is looked for
 _FEWEST_SUMMED = 5  # among fewer whole numbers, one can easily be the sum of the others
@@ -40,6 +41,25 @@ def refuse_caret(expression: Expression, columns: Mapping[str, Any]) -> None:
                 if not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
                     is_call = isinstance(expression.code.tree, ast.Call)
                     raise ValueError(idioms.caret_message(expression.name, is_call))
+
+
+def refuse_units_row(frame: pd.DataFrame) -> None:
+    """Refuse a first row that has words above the numbers of several columns."""
+    words = [
+        column.iloc[0]
+        for _, column in frame.head(20).items()
+        if len(column) > 2
+        and isinstance(column.iloc[0], str)
+        and not any(map(str.isdigit, column.iloc[0][:2]))
+        and all(_NUMBER.fullmatch(str(cell)) for cell in column.iloc[1:].dropna())
+        and column.iloc[1:].notna().any()
+    ]
+    if len(words) > 1 and not all(map(text_numbers.PLACEHOLDERS.fullmatch, words)):
+        raise ValueError(
+            f"The first row holds {listed(words)} above columns of numbers, so it looks like a "
+            "row of units or a second header, and has left the numbers read as text. Read the "
+            "file with skiprows=[1]."
+        )
 
 
 def question_columns(
@@ -123,25 +143,28 @@ def _question_levels(name: str, counts: dict[Any, int], is_categorical: bool) ->
         return
     spellings = defaultdict(list)
     for level in sorted(counts, key=counts.__getitem__, reverse=True):
-        text = unicodedata.normalize("NFKC", str(level)).translate(_INVISIBLE)
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", str(level)))
+        text = marked[2] if (marked := _MARKED_UP.fullmatch(text)) else text
         spellings[" ".join(text.split()).casefold()].append(level)
     source = f"data[{name!r}]" + ".astype(object)" * is_categorical
     if empty := spellings.pop("", []) + spellings.pop("?", []):
         warn(
             f"Column {name!r} has a level that looks like a missing value: {listed(empty)}. To "
             f"leave such rows out, set data[{name!r}] = {source}.mask(data[{name!r}].isin("
-            f"{empty!a})); to keep them, give the level a name.",
+            f"{empty!a})). To keep them, give the level a name.",
             UserWarning,
         )
     merged = {other: levels[0] for levels in spellings.values() for other in levels[1:]}
     # When short codes such as the genotypes AA, Aa and aa are all there is, their case is meant.
     is_meant = len(spellings) == 1 and all(str(k).isalpha() and len(k) <= 2 for k in counts)
     if merged and not is_meant:
-        pairs = ", ".join(f"{a!a} and {b!a}" for a, b in list(merged.items())[:3])
+        # Escapes tell apart what would be printed alike.
+        show = repr if unicodedata.is_normalized("NFKC", repr(merged)) else ascii
+        pairs = ", ".join(f"{show(a)} and {show(b)}" for a, b in list(merged.items())[:3])
         warn(
             f"Column {name!r} has levels that differ only by case, spaces or Unicode form, and "
             f"are kept apart: {pairs}. To merge them, set data[{name!r}] = "
-            f"{source}.replace({merged!a}). If they do differ, list them in "
+            f"{source}.replace({show(merged)}). If they do differ, list them in "
             f"C({_spelt(name)}, levels=[...]).",
             UserWarning,
         )

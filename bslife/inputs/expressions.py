@@ -15,6 +15,7 @@ import patsy.builtins
 
 from bslife.inputs import scope, stateful, syntax, text_numbers, values
 from bslife.inputs.columns import as_floats
+from bslife.inputs.sizes import TooLargeError
 from bslife.inputs.transforms import IN_FORMULA, LAWS, Surv
 
 # What looks at missing values or fills them.
@@ -38,7 +39,7 @@ def evaluating(code: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except (MemoryError, Warning):
+    except (MemoryError, Warning, TooLargeError):
         raise
     except Exception as error:  # the code is the user's, so it can raise anything
         cause = error if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
@@ -154,7 +155,7 @@ class Expression:
         names |= {key: partial(call, cls) for key, cls in self.transforms.items()} | series
         try:
             with evaluating(self.name):
-                return values.mapped(eval(self.code.compiled, names), values.as_array)
+                return values.as_value(eval(self.code.compiled, names))
         except ValueError:
             for key, column in series.items():  # dates, or numbers read as text, may be the cause
                 is_time = column.dtype.kind in "mM" and self.is_elementwise
@@ -250,5 +251,9 @@ def _words_in(function: Any) -> set[str]:
     function = getattr(function, "pyfunc", getattr(function, "func", function))
     if not inspect.isfunction(function) or scope.is_library(function.__module__):
         return set()
-    compares = set() if _COMPARING.isdisjoint(function.__code__.co_code[::2]) else {"eq"}
-    return set(function.__code__.co_names) | compares
+    words: set[str] = set()
+    bodies = [function.__code__]
+    for body in bodies:  # with its comprehensions and lambdas
+        bodies += filter(inspect.iscode, body.co_consts)
+        words.update(body.co_names, () if _COMPARING.isdisjoint(body.co_code[::2]) else ["eq"])
+    return words

@@ -10,7 +10,7 @@ from bslife.families.derivatives import Array
 from bslife.inputs import coding, scope, stateful, syntax, values
 from bslife.inputs.columns import as_floats, blanks
 from bslife.inputs.expressions import Expression, evaluating
-from bslife.inputs.sizes import check_size, check_terms
+from bslife.inputs.sizes import TooLargeError, check_size, check_terms
 from bslife.inputs.table import Source
 from bslife.inputs.transforms import eyring_offset, temperature_unit
 
@@ -97,6 +97,8 @@ class FormulaDesign:
             if any(cls in stateful.SPLINES for cls in expression.transforms.values()):
                 try:
                     (shaped,) = values.parts(self.source.value(expression, stateful.rehearse))
+                except TooLargeError:
+                    raise
                 except ValueError:
                     continue  # it needs real values, or is refused when it gets them
                 widths[expression.name] = shaped.shape[1] if shaped.ndim == 2 else 1

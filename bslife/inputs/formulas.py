@@ -10,7 +10,7 @@ import pandas as pd
 
 from bslife.families.derivatives import Array
 from bslife.inputs import coding, gaps, scope, values
-from bslife.inputs.columns import column_of, take_columns
+from bslife.inputs.columns import column_of
 from bslife.inputs.formula_design import FormulaDesign
 from bslife.inputs.new_columns import like_fitted
 from bslife.inputs.sizes import check_size
@@ -144,14 +144,12 @@ class Formulas:
             raise ValueError(_WHOLE_COLUMNS)
         for design in self.designs:
             check_size(len(frame), len(design.info.column_names), "Prediction")
-        columns = {
-            name: like_fitted(fitted, column_of(frame, name, "Prediction"), name)
-            for name, fitted in self.covariates.items()
-        }
-        source, labels, kept = Source(columns, {}, len(frame)), frame.index, None
-        if absent := gaps.blank_columns(columns):
+        given = {name: column_of(frame, name, "Prediction") for name in self.covariates}
+        source, labels, kept = self._like_fitted(given, len(frame)), frame.index, None
+        if absent := gaps.blank_columns(source.columns):
             kept = self._usable_rows(source, absent)
-            source, labels = Source(take_columns(columns, kept), {}, len(kept)), labels[kept]
+            source = self._like_fitted({n: c.take(kept) for n, c in given.items()}, len(kept))
+            labels = labels[kept]
         if source.nrows:
             matrices = [design.matrix(source, labels) for design in self.designs]
             offset = self.location.offset(source)
@@ -163,6 +161,10 @@ class Formulas:
         location, *others = (_spread(matrix, kept, len(frame)) for matrix in matrices)
         offset = None if offset is None else _spread(offset, kept, len(frame))
         return location, dict(zip(self.sides, others, strict=True)), offset
+
+    def _like_fitted(self, given: Mapping[str, pd.Series], nrows: int) -> Source:
+        fitted = self.covariates
+        return Source({n: like_fitted(fitted[n], c, n) for n, c in given.items()}, {}, nrows)
 
     def _usable_rows(self, source: Source, absent: Mapping[str, Array]) -> Array:
         expressions = [expression for design in self.designs for expression in design.expressions]

@@ -53,6 +53,11 @@ def _without_arrow(column: Any) -> pd.Series:
     return series
 
 
+def unlabelled(column: pd.Series) -> Any:
+    """Return a Series' values as a numpy array, or as pandas' array for a type of its own."""
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
 def as_frame(data: Any, what: str) -> pd.DataFrame:
     """Return a frame of any library, a mapping of columns or one row of values as a DataFrame."""
     if isinstance(data, pd.DataFrame):
@@ -61,7 +66,7 @@ def as_frame(data: Any, what: str) -> pd.DataFrame:
         return data.to_frame().T.infer_objects()
     if isinstance(data, Mapping):
         columns = {
-            name: values if (column := from_foreign(values)) is None else column.array
+            name: values if (column := from_foreign(values)) is None else unlabelled(column)
             for name, values in data.items()
         }
         is_one_row = not any(np.ndim(value) for value in columns.values())

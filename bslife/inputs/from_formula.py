@@ -40,6 +40,9 @@ def read_formula(
     rows = Rows(len(frame), frame.index, frame)
     rows = rows if subset is None else rows.subset(subset)
     rows.refuse_none()
+    timing = [given[name] for name in syntax.read_code(left).names.variables if name in given]
+    if subset is None and timing and all(column.dtype.kind in "OU" for column in timing):
+        doubts.refuse_units_row(frame)
 
     per_row = {name: v.copy() for name, v in dataset.read_per_row(keywords, rows).items()}
     table, (response, *factors) = _bind([left, *right], given, objects, rows, per_row)

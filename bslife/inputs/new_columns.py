@@ -34,6 +34,8 @@ def like_fitted(fitted: Any, given: pd.Series, name: str) -> Any:
     with np.errstate(invalid="ignore"):
         if kind == "f" or (numbers[known].astype(np.int64) != numbers[known]).any():
             return numbers
+    if kind == "i" and isinstance(fitted, np.ndarray) and not known.all():
+        return numbers  # the fit had no gaps, and may fill them with a fraction
     return plain_column(pd.array(numbers, dtype="boolean" if kind == "b" else "Int64"))
 
 
@@ -46,7 +48,7 @@ def _like_times(fitted: Any, given: pd.Series, subject: str) -> Any:
         )
     if not is_date:
         return pd.to_timedelta(given).array
-    dates = pd.to_datetime(plain_column(given), format="ISO8601").array
+    dates = pd.to_datetime(pd.Series(plain_column(given)), format="ISO8601").array
     if fitted.tz is None:
         return dates.tz_localize(None)
     return dates.tz_localize(fitted.tz) if dates.tz is None else dates.tz_convert(fitted.tz)

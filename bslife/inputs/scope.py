@@ -14,7 +14,7 @@ import patsy.builtins
 
 from bslife.inputs import idioms, syntax
 from bslife.inputs.columns import column_of, label_of
-from bslife.inputs.frames import from_foreign
+from bslife.inputs.frames import from_foreign, unlabelled
 from bslife.inputs.transforms import LAWS, Surv
 
 BUILT_IN = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -127,6 +127,6 @@ def _callers(name: str, caller: Mapping[str, Any], code: syntax.Code) -> Any:
     if inspect.ismodule(value) and name in BUILT_IN:
         return _ABSENT
     if not is_settled(value) and isinstance(column := from_foreign(value), pd.Series):
-        return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        return unlabelled(column)
     has_rows = hasattr(value, "__len__") and not isinstance(value, str | type)
     return _ABSENT if name in code.names.bare and not has_rows else value

@@ -15,10 +15,14 @@ _REMEDY = (
 )
 
 
+class TooLargeError(ValueError):
+    """A design beyond the limits."""
+
+
 def check_size(nrows: int, ncols: int, cause: str = "The design") -> None:
     """Refuse a design that could not be fitted in reasonable time or memory."""
     if ncols > MOST_COLUMNS or nrows * ncols > _MOST_CELLS:
-        raise ValueError(
+        raise TooLargeError(
             f"{cause} needs {ncols:,} columns for {nrows:,} rows; the limit is {MOST_COLUMNS:,} "
             f"columns and {_MOST_CELLS:,} cells. {_REMEDY}"
         )
@@ -48,7 +52,7 @@ def check_expansion(formula: str) -> None:
     if formula.count("*") + formula.count(":") > 1:
         count = _expanded(parse_formula(formula))[0]
         if count > 5 * MOST_COLUMNS:  # the count is a bound, so leave near cases to check_terms
-            raise ValueError(
+            raise TooLargeError(
                 f"The formula {formula!r} multiplies out to about {count:,} terms; the limit is "
                 f"{MOST_COLUMNS:,} columns. Use fewer interactions."
             )

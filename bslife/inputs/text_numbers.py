@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from bslife.inputs.messages import listed
 
@@ -15,6 +16,7 @@ SUMMARY_WORDS = re.compile(
 PLACEHOLDERS = re.compile(
     r"[\W_]*|\s*(n[./]?a\.?|nan|null|nil|none|missing|unknown|unk|tbd|#.*)\s*", re.IGNORECASE
 )
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹]|USD|EUR|GBP|CHF|BRL)"
 _CELL = re.compile(
     rf"\s*(?P<bound>[<>≤≥]=?)?\s*[-+\u2212]?(?P<before>{_CURRENCY}\s*)?[-\u2212]?"
@@ -79,13 +81,14 @@ def explain(name: str, column: Any, values: Iterable[Any]) -> str:
     """
     values = list(values)
     texts = [str(value) for value in values if not isinstance(value, int | float)]
-    parsed = {text: _cell(text) for text in texts}
+    is_wide = any(_FULL_WIDTH.search(text) for text in texts)
+    parsed = {text: _cell(normalize("NFKC", text) if is_wide else text) for text in texts}
     cells = [cell for cell in parsed.values() if cell]
     strays = [text for text, cell in parsed.items() if not cell]
     odd = [cell.text for cell in cells if not re.fullmatch(r"-?\d*\.?\d*", cell.text)]
     source = "values" if column is None else f"data[{column!r}]"
     remedy = _refusal(source, column, cells, strays) or _conversion(
-        source, cells, strays, is_mixed=len(texts) < len(values)
+        source, cells, strays, len(texts) < len(values), is_wide
     )
     examples = listed((strays + odd or texts)[:3])
     return f"{name} holds text where numbers are needed, such as {examples}. {remedy}"
@@ -132,7 +135,9 @@ def _refusal(source: str, column: Any, cells: list[_Cell], strays: list[str]) ->
     return None
 
 
-def _conversion(source: str, cells: list[_Cell], strays: list[str], is_mixed: bool) -> str:
+def _conversion(
+    source: str, cells: list[_Cell], strays: list[str], is_mixed: bool, is_wide: bool
+) -> str:
     """Return the keywords of read_csv, and the expression, that give the numbers."""
     style = _style(cells)
     if style is None or (is_mixed and style[0] == "."):
@@ -148,13 +153,16 @@ def _conversion(source: str, cells: list[_Cell], strays: list[str], is_mixed: bo
         steps |= dict.fromkeys(sorted(spaces), "")
     steps |= {",": "."} if point == "," else {}
     steps |= {"\u2212": "-"} if any("\u2212" in cell.text for cell in cells) else {}
-    code = source + ".astype('string')" * (is_mixed and bool(steps))
+    code = source + ".astype('string')" * (is_mixed and bool(steps or is_wide))
+    code += ".str.normalize('NFKC')" * is_wide
     code += "".join(f".str.replace({old!r}, {new!r})" for old, new in steps.items())
     code = f"{source} = pd.to_numeric({code}" + ", errors='coerce'" * bool(strays) + ")"
 
     keywords = [f"thousands={thousands!r}"] * bool(thousands) + ["decimal=','"] * (point == ",")
     keywords += [f"na_values={strays!r}"] * bool(strays)
-    is_readable = keywords and not affixes and "\u2212" not in steps and thousands.isascii()
+    is_readable = (
+        keywords and not (affixes or is_wide) and "\u2212" not in steps and thousands.isascii()
+    )
     reading = f"read the file with {', '.join(keywords)}, or " if is_readable else ""
     advice = f"If these are numbers read as text, {reading}convert them: {code}."
     # Without a number such as 850 or 1,520.5, the commas could stand before three decimals.

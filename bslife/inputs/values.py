@@ -11,7 +11,7 @@ from patsy.util import SortAnythingKey
 
 from bslife.families.derivatives import Array
 from bslife.inputs.columns import as_floats, blanks
-from bslife.inputs.frames import from_foreign
+from bslife.inputs.frames import from_foreign, unlabelled
 from bslife.inputs.messages import listed, refuse_rows
 from bslife.inputs.sizes import check_size
 from bslife.inputs.transforms import CensoredResponse
@@ -40,12 +40,19 @@ def as_array(part: Any) -> Any:
     if isinstance(part, pd.Series | pd.DataFrame) or type(part) is np.ndarray:
         return part
     if (converted := from_foreign(part)) is not None:
-        return converted.to_numpy() if converted.ndim == 2 else converted.array
+        return converted.to_numpy() if converted.ndim == 2 else unlabelled(converted)
     if isinstance(part, np.ma.MaskedArray):
         return as_floats(part, "A masked array")
     if np.ndim(part) == 1 and not isinstance(part, np.ndarray):
-        return pd.Series(part).array
+        return unlabelled(pd.Series(part))
     return np.asarray(part)
+
+
+def as_value(result: Any) -> Any:
+    """Return what some code gave, with numpy or pandas objects for its arrays."""
+    if isinstance(result, Declared) and isinstance(result.data, list):
+        return mapped(result, lambda items: np.fromiter(items, object))  # levels keep their names
+    return mapped(result, as_array)
 
 
 def take(value: Any, rows: Any) -> Any:

@@ -1,12 +1,19 @@
 import copy
+import datetime
 import io
 import pickle
 import pickletools
 import subprocess
 import sys
+import uuid
+from collections import defaultdict, namedtuple
+from decimal import Decimal
+from functools import partial
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.genmod.families import links
@@ -91,6 +98,11 @@ def test_a_file_holds_plain_data_a_version_and_only_the_columns_used(veteran):
         pd.MultiIndex.from_product([["a", "b"], range(6)], names=["batch", "unit"]),
         pd.period_range("2020-01", periods=12, freq="M"),
         pd.CategoricalIndex(list("abc") * 4),
+        pd.Index([uuid.UUID(int=i) for i in range(12)]),
+        pd.Index([Decimal(i) / 4 for i in range(12)]),
+        pd.Index([datetime.time(hour) for hour in range(12)]),
+        pd.timedelta_range("1ns", periods=12, freq="36h"),
+        pd.interval_range(0, 12),
     ],
 )
 def test_labels_and_levels_survive(small, index):
@@ -133,3 +145,118 @@ def test_a_lambda_cannot_be_saved_and_spoils_no_file(small, tmp_path):
     with pytest.raises(ValueError, match="not lambdas"):
         res.save(path)
     assert path.read_text() == "earlier"
+
+
+@pytest.fixture
+def module(monkeypatch):
+    """A user's module, whose function depends on settings that can change."""
+    module = ModuleType("users_module")
+    source = """
+import dataclasses
+REFERENCE, CAP = 60, 1000
+def shifted(x):
+    return x.clip(upper=CAP) - REFERENCE
+@dataclasses.dataclass
+class Frozen:
+    ref: float
+class Settings:
+    def __init__(self, ref):
+        self.ref = ref
+"""
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(source, vars(module))
+    return module
+
+
+@pytest.mark.parametrize(
+    ("term", "make"),
+    [
+        ("I(karno - k.ref)", lambda _: SimpleNamespace(ref=60)),
+        ("I(karno - k.ref)", lambda _: namedtuple("Local", "ref")(60)),
+        ("I(karno - k.ref)", lambda module: module.Frozen(60)),
+        ("I(karno - k.ref)", lambda module: module.Settings(60)),
+        ("I(karno - k.loc['a', 'b'])", lambda _: pd.DataFrame({"b": [60]}, ["a"])),
+        ("C(celltype, k)", lambda _: patsy.Treatment("large")),
+        ("C(celltype, k)", lambda _: patsy.ContrastMatrix(np.eye(4)[:, 2:], ["a", "b"])),
+        ("celltype.isin(k)", lambda _: frozenset({"large"})),
+        ("celltype.map(k)", lambda _: defaultdict(float, large=1.0)),
+        ("k(karno)", lambda _: partial(np.maximum, 50)),
+        ("k.shifted(karno)", lambda module: module),
+        ("I((made - k).dt.days)", lambda _: np.datetime64("2020-01-01")),
+        ("I((made + k).dt.day)", lambda _: datetime.timedelta(3)),
+    ],
+)
+def test_a_callers_object_is_saved_and_copied(veteran, module, term, make):
+    data = veteran.assign(made=pd.date_range("2021", periods=137))
+    res = bsf.weibull(f"time ~ {term}", data, status="event", eval_env={"k": make(module)}).fit()
+    for other in (bslife.load(io.BytesIO(saved(res))), copy.deepcopy(res)):
+        assert_allclose(other.predict(data), res.predict())
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "UTC", "+05:30"])
+def test_dates_keep_their_time_zone(veteran, zone):
+    data = veteran.assign(start=pd.date_range("2020-01-01", periods=137, freq="77h", tz=zone))
+    data["end"] = data.start + pd.to_timedelta(data.time, "D")
+    res = bsf.weibull("I((end - start).dt.days) ~ start.dt.hour", data, status="event").fit()
+    assert_same_fit(res, bslife.load(io.BytesIO(saved(res))), data)
+
+
+def test_a_copy_needs_nothing_that_a_file_would(small):
+    res = bsf.bs("t ~ double(x)", small, eval_env={"double": lambda x: 2 * x}).fit()
+    for other in (copy.copy(res), copy.deepcopy(res)):
+        assert_same_fit(res, other, small)
+
+
+def test_what_could_not_be_opened_is_not_saved(veteran):
+    class Local(namedtuple("Local", "ref")):
+        def shift(self, values):
+            return values - self.ref
+
+    res = bsf.bs("time ~ k.shift(age)", veteran, eval_env={"k": Local(60)}).fit()
+    with pytest.raises(ValueError, match="not saved"):
+        saved(res)
+
+
+def test_a_frame_named_in_a_term_is_not_stored(veteran):
+    names = {"other": veteran.assign(secret="hush")}
+    res = bsf.bs("other.time ~ I(karno / other.age)", veteran, eval_env=names).fit()
+    content = saved(res)
+    assert b"hush" not in content
+    assert_allclose(pickle.loads(content).model.fit().params, res.params)
+    assert_allclose(pickle.loads(saved(res, remove_data=True)).bse, res.bse)
+
+
+@pytest.mark.parametrize("change", [{"REFERENCE": 0}, {"CAP": 95}, {"CAP": "high"}])
+@pytest.mark.parametrize("side", [False, True])
+def test_a_changed_function_is_noticed(veteran, module, change, side):
+    formula, dispersion = ("time ~ age", "~ f(karno)") if side else ("time ~ f(karno)", None)
+    model = bsf.weibull(formula, veteran, dispersion=dispersion, eval_env={"f": module.shifted})
+    res, light = model.fit(), model.fit()
+    files, before = [saved(res), saved(light, remove_data=True)], res.predict(veteran)
+    vars(module).update(change)
+    for use in (
+        *(partial(pickle.loads, content) for content in files),
+        *(partial(fit.predict, veteran) for fit in (res, light)),
+        partial(saved, res),
+        res.remove_data,
+    ):
+        with pytest.raises(ValueError, match=r"changed its meaning.*Restore f "):
+            use()
+    assert_allclose(res.predict(), before)
+
+
+def test_a_changed_function_in_the_response_changes_nothing(veteran, module):
+    res = bsf.weibull("f(time + 60) ~ age", veteran, eval_env={"f": module.shifted}).fit()
+    content, module.REFERENCE = saved(res), 0
+    assert_allclose(pickle.loads(content).model.endog, res.model.endog)
+
+
+def test_changed_settings_are_copied_or_noticed(veteran, module):
+    names = {"a": {"knots": [50.0]}, "b": module.Frozen(60), "c": module.Settings(60)}
+    formula = "time ~ np.maximum(karno, a['knots'][0]) + I(age - b.ref) + I(diagtime - c.ref)"
+    res = bsf.weibull(formula, veteran, eval_env=names).fit()
+    names["a"]["knots"][0], names["b"].ref = 20.0, 0
+    assert_allclose(res.predict(veteran), res.predict())
+    names["c"].ref = 0
+    with pytest.raises(ValueError, match="changed its meaning"):
+        res.predict(veteran)
