@@ -151,9 +151,9 @@ def evaluate_anchored(
 ) -> Any:
     """Return a copy of the value of each of `rows`, with transforms learnt from `units`.
 
-    Without `units` the transforms are only rehearsed, which shows where values are missing.
+    Without `units` the values are only good for showing where they are missing.
     """
-    runner = stateful.rehearse if units is None else stateful.Learner(rows, units)
+    runner = stateful.rehearse_splines if units is None else stateful.Learner(rows, units)
     value = expression.evaluate(columns, runner, rows.labels)
     if not (_has_labels(value, rows.labels) or _may_hold_labels(expression)):
         raise ValueError(

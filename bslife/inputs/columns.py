@@ -48,6 +48,8 @@ def _refuse_non_numbers(series: pd.Series, name: str) -> None:
             f"{name} holds {'timedeltas' if series.dtype.kind == 'm' else 'dates'}, which have no "
             f"unit. To choose one, {start}divide by it: values / pd.Timedelta(days=1)."
         )
+    if series.dtype.kind == "c":
+        raise ValueError(f"{name} holds complex numbers. Take their real part or their size.")
     if series.dtype.kind not in "fiub":
         distinct = series.dropna().unique().tolist()
         if not all(isinstance(value, Real | np.bool_ | Decimal) for value in distinct):
@@ -230,6 +232,15 @@ class Rows:
                 f"There are no rows to fit: of the {self.total:,} given, none is in the subset, "
                 "complete and observed for some time."
             )
+
+    def code_to_drop(self, position: int) -> str:
+        """Return the statement that drops one of the rows in use from the user's frame."""
+        given = position if self.positions is None else int(self.positions[position])
+        if self.index is not None and self.index.is_unique:
+            return f"data = data.drop(index={self.index[[given]].tolist()!r})"
+        if given == self.total - 1:
+            return "data = data[:-1]"
+        return f"data = data[np.arange(len(data)) != {given}]"
 
     def placed(self, total: int, positions: Array) -> Self:
         """Return these rows as the ones at `positions` among `total`, the rest being unknown."""

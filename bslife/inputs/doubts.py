@@ -13,19 +13,16 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.inputs import idioms, text_numbers
 from bslife.inputs.alerts import warn
-from bslife.inputs.columns import Rows, as_floats
+from bslife.inputs.columns import as_floats
 from bslife.inputs.expressions import Expression
 from bslife.inputs.messages import listed
 from bslife.inputs.sizes import MOST_COLUMNS
 
 _MOST_CODES = 10  # more whole numbers than this, stored as text or objects, are no factor
 _NUMERIC_SHARE = 0.7  # of a text column's rows, from which it is taken for numbers
-_NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 _INVISIBLE = re.compile(r"[\x00\xad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[\d;]*m")
 _MARKED_UP = re.compile(r"(<\w+>|\*\*)(.+)(</\w+>|\*\*)")
 _UNLIKELY = 1e-3  # the chance below which gaps did not fall on the survivors by accident
-_LONGEST_SHEET = 100_000  # rows, up to which a mean or a leading total is looked for
-_FEWEST_SUMMED = 5  # among fewer whole numbers, one can easily be the sum of the others
 
 
 def refuse_caret(expression: Expression, columns: Mapping[str, Any]) -> None:
@@ -41,25 +38,6 @@ def refuse_caret(expression: Expression, columns: Mapping[str, Any]) -> None:
                 if not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
                     is_call = isinstance(expression.code.tree, ast.Call)
                     raise ValueError(idioms.caret_message(expression.name, is_call))
-
-
-def refuse_units_row(frame: pd.DataFrame) -> None:
-    """Refuse a first row that has words above the numbers of several columns."""
-    words = [
-        column.iloc[0]
-        for _, column in frame.head(20).items()
-        if len(column) > 2
-        and isinstance(column.iloc[0], str)
-        and not any(map(str.isdigit, column.iloc[0][:2]))
-        and all(_NUMBER.fullmatch(str(cell)) for cell in column.iloc[1:].dropna())
-        and column.iloc[1:].notna().any()
-    ]
-    if len(words) > 1 and not all(map(text_numbers.PLACEHOLDERS.fullmatch, words)):
-        raise ValueError(
-            f"The first row holds {listed(words)} above columns of numbers, so it looks like a "
-            "row of units or a second header, and has left the numbers read as text. Read the "
-            "file with skiprows=[1]."
-        )
 
 
 def question_columns(
@@ -119,16 +97,14 @@ def _question_numbers(name: str, counts: dict[Any, int]) -> bool:
     """Refuse numbers read as text, and warn of those with units; tell whether it was either."""
     texts = {str(level): count for level, count in counts.items()}
     enough = _NUMERIC_SHARE * sum(counts.values())
-    plain = [text for text in texts if _NUMBER.fullmatch(text)]
+    plain = [text for text in texts if text_numbers.PLAIN.fullmatch(text)]
     is_whole = len(plain) == len(texts) and all(float(t.replace(",", ".")) % 1 == 0 for t in plain)
     is_code = is_whole and len(texts) <= _MOST_CODES
     is_plain = not is_code and sum(map(texts.__getitem__, plain)) >= enough
-    if not is_plain:
-        formatted = list(filter(text_numbers.is_formatted_number, texts))
-        # Two levels give the same fit as their numbers would, and 1, 2, 3 may well be codes.
-        is_harmless = len(texts) <= 2 or (is_code and not any("," in text for text in texts))
-        if is_harmless or sum(map(texts.__getitem__, formatted)) < enough:
-            return False
+    # Two levels give the same fit as their numbers would, and 1, 2, 3 may well be codes.
+    is_harmless = len(texts) <= 2 or (is_code and not any("," in text for text in texts))
+    if not is_plain and (is_harmless or not text_numbers.are_formatted_numbers(texts)):
+        return False
     explanation = text_numbers.explain(f"Column {name!r}", name, counts)
     message = f"{explanation} For a factor, write C({_spelt(name)})."
     if is_plain or len(texts) > MOST_COLUMNS:
@@ -192,14 +168,15 @@ def about_gaps(
             f"{zero}, as with .fillna(0). Leaving them out makes life look longer."
         )
     censored = ~np.isfinite(per_row["upper"]) if status is None else status == 0
-    if status is not None and not censored.any():
-        blank = (status != status) & ~np.isnan(time)
-        if blank.any():
+    if status is not None and (blank := (status != status) & ~np.isnan(time)).any():
+        share = f"{subject(blank)} is missing in {blank.sum():,} of {len(time):,} rows"
+        if not censored.any():
             return (
-                f"{subject(blank)} is missing in {blank.sum():,} of {len(time):,} rows, and all "
-                "the others are failures. If a blank marks a survivor, fill it in with "
-                ".fillna(0). Leaving survivors out makes life look shorter."
+                f"{share}, and all the others are failures. If a blank marks a survivor, fill it "
+                "in with .fillna(0). Leaving survivors out makes life look shorter."
             )
+        if not (status == 1).any():
+            return f"{share}, and no other is a failure. If a blank marks one, use .fillna(1)."
     for name, mask in lost.items():
         if not (censored[mask.argmax()] and censored[mask].all()):
             continue
@@ -214,49 +191,3 @@ def about_gaps(
                 "was last seen, and leave out covariates that are known only after a failure."
             )
     return None
-
-
-def question_summary_row(time: Array, name: str, rows: Rows) -> None:
-    """Refuse a first or last row that is called a total or a mean, and is one.
-
-    Warn of a last row that is exactly the sum of the others without being called so.
-    """
-    # A total is at least the sum of a few others, which spares most data a pass.
-    is_sheet = rows.frame is not None and len(time) <= _LONGEST_SHEET
-    if len(time) < 3 or (not is_sheet and time[-1] < sum(time[:-1][:16].tolist())):
-        return
-    whole = float(time.sum())
-    for position in (-1, 0):
-        own = float(time[position])
-        others = whole - own
-        if not (abs(own - others) <= own / 200 or abs(own - others / (len(time) - 1)) <= own / 200):
-            continue
-        label = rows.pandas_index[[position]].tolist()[0]
-        cells = list(label) if isinstance(label, tuple) else [label]
-        if rows.frame is not None:
-            row = position if rows.positions is None else rows.positions[position]
-            cells += _lone_cells(rows.frame, row)
-        remedy = f"data = data.drop(index=[{label!r}])"
-        for cell in cells:
-            if isinstance(cell, str) and text_numbers.SUMMARY_WORDS.fullmatch(cell):
-                raise ValueError(
-                    f"Row {label!r} is called {cell!r}, and its {name!r} sums up the other rows, "
-                    f"so it is not a unit. Drop it: {remedy}."
-                )
-        if position and len(time) > _FEWEST_SUMMED and abs(own - others) <= 1e-9 * own:
-            warn(
-                f"In the last row, {label!r}, {name!r} is the sum of all the others. If it is a "
-                f"total and not a unit, drop it: {remedy}.",
-                UserWarning,
-            )
-
-
-def _lone_cells(frame: pd.DataFrame, row: int) -> list[str]:
-    """Return a row's words for a summary that are not levels, since no other row has them."""
-    return [
-        cell
-        for position, cell in enumerate(frame.iloc[row])
-        if isinstance(cell, str)
-        and text_numbers.SUMMARY_WORDS.fullmatch(cell)
-        and frame.iloc[:, position].eq(cell).sum() == 1
-    ]

@@ -7,7 +7,7 @@ are part of the file format: add to them, but never change one.
 import datetime
 import inspect
 import sys
-from collections import Counter, OrderedDict, defaultdict, namedtuple
+from collections import Counter, defaultdict, namedtuple
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -60,7 +60,7 @@ class Encoder:
             return value
         if isinstance(value, np.generic) and value.dtype.kind in "biufU":
             return float(value) if value.dtype.kind == "f" else value.item()
-        if type(value) is list:
+        if isinstance(value, list):
             return [self.encode(item) for item in value]
         if _saved_name(type(value)) in _CLASSES:
             return self._tagged("bslife", name=_saved_name(type(value)), state=value.__getstate__())
@@ -82,14 +82,12 @@ class Encoder:
 
     def _container(self, value: Any) -> Tagged | None:
         cls = type(value)
-        if cls in (dict, OrderedDict):
-            return self._tagged("dict", keys=list(value), values=list(value.values()))
         if cls in (defaultdict, Counter):
             return self._tagged(
                 "defaultdict", factory=getattr(value, "default_factory", int), items=dict(value)
             )
-        if cls in (tuple, range):
-            return self._tagged("tuple", items=list(value))
+        if cls is dict or (isinstance(value, dict) and not self._in_memory):
+            return self._tagged("dict", keys=list(value), values=list(value.values()))
         if cls in (set, frozenset):
             return self._tagged(cls.__name__, items=list(value))
         if cls is CensoredResponse:
@@ -109,6 +107,8 @@ class Encoder:
             fields = list(inspect.signature(cls).parameters)
             maker = cls if self._reference(cls) and not _is_ours(cls) else cls.__name__
             return self._tagged("namedtuple", maker=maker, fields=fields, items=list(value))
+        if isinstance(value, tuple | range):
+            return self._tagged("tuple", items=list(value))
         return None
 
     def _array(self, value: Any) -> Tagged | None:

@@ -125,6 +125,11 @@ class Formulas:
         self.check_meaning()
         return all(design.is_rowwise() for design in self.designs)
 
+    @property
+    def can_vary(self) -> bool:
+        """Whether the designs can be built at other values of complete covariates."""
+        return self.is_rowwise and not gaps.blank_columns(self.covariates)
+
     def check_meaning(self) -> None:
         """Refuse to go on if a function or an object of the caller's has changed the designs."""
         for design in self.designs:

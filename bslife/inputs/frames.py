@@ -21,7 +21,8 @@ def from_foreign(values: Any) -> Any:
         wrapped = wrapped.collect()
     if not isinstance(wrapped, nw.DataFrame | nw.Series):
         # narwhals does not wrap Arrow's plain arrays and record batches.
-        return _with_dates(values.to_pandas()) if hasattr(values, "to_pandas") else None
+        converted = values.to_pandas() if hasattr(type(values), "to_pandas") else None
+        return _with_dates(converted) if isinstance(converted, pd.Series | pd.DataFrame) else None
     if find_spec("pyarrow"):
         return _with_dates(wrapped.to_pandas())
     if isinstance(wrapped, nw.Series):

@@ -9,7 +9,7 @@ import patsy
 
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
-from bslife.inputs import dataset, doubts
+from bslife.inputs import dataset, doubts, sheet_rows
 from bslife.inputs.columns import Rows, as_floats, as_vector
 from bslife.inputs.layout import Layout, as_matrix, by_side
 from bslife.inputs.messages import check_choice
@@ -66,8 +66,7 @@ def read_arrays(
     sides = by_side(exog_dispersion, exog_cure)
     layout, sample = data = assemble(endog, exog, sides, keywords, missing, log_response)
     assert sample is not None
-    if not log_response:
-        doubts.question_summary_row(sample.endog, layout.endog_name, sample.rows)
+    sheet_rows.question_summary_row(sample.endog, sample.rows, log_response)
     dataset.check_sample(sample, layout)
     return data
 

@@ -8,7 +8,17 @@ import pandas as pd
 
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
-from bslife.inputs import anchoring, dataset, doubts, gaps, scope, syntax, transforms, values
+from bslife.inputs import (
+    anchoring,
+    dataset,
+    doubts,
+    gaps,
+    scope,
+    sheet_rows,
+    syntax,
+    transforms,
+    values,
+)
 from bslife.inputs.columns import Rows, as_floats, as_vector
 from bslife.inputs.expressions import Expression
 from bslife.inputs.formulas import Formulas
@@ -42,7 +52,7 @@ def read_formula(
     rows.refuse_none()
     timing = [given[name] for name in syntax.read_code(left).names.variables if name in given]
     if subset is None and timing and all(column.dtype.kind in "OU" for column in timing):
-        doubts.refuse_units_row(frame)
+        sheet_rows.refuse_units_row(frame)
 
     per_row = {name: v.copy() for name, v in dataset.read_per_row(keywords, rows).items()}
     table, (response, *factors) = _bind([left, *right], given, objects, rows, per_row)
@@ -58,8 +68,7 @@ def read_formula(
     assert layout.formulas is not None
     assert sample is not None
     _question_laws(layout.formulas)
-    if not log_response:
-        doubts.question_summary_row(sample.endog, layout.endog_name, sample.rows)
+    sheet_rows.question_summary_row(sample.endog, sample.rows, log_response)
     dataset.check_sample(sample, layout)
     return dataset.Dataset(layout, sample)
 

@@ -112,7 +112,7 @@ def resolve(
                 continue
             if label_of(data, name) is not None:
                 columns[name] = column_of(data, name, "The formula")
-            elif name in caller and (value := _callers(name, caller, code)) is not _ABSENT:
+            elif name in caller and (value := _callers(name, caller, code, data)) is not _ABSENT:
                 objects[name] = value
             elif name in code.names.bare or not (name in BUILT_IN or name in vars(builtins)):
                 if hint := idioms.name_hint(name, text, data.columns):
@@ -121,12 +121,14 @@ def resolve(
     return columns, objects
 
 
-def _callers(name: str, caller: Mapping[str, Any], code: syntax.Code) -> Any:
+def _callers(name: str, caller: Mapping[str, Any], code: syntax.Code, data: pd.DataFrame) -> Any:
     """Return the caller's object of some name, unless it cannot be what the code means."""
     value = caller[name]
     if inspect.ismodule(value) and name in BUILT_IN:
         return _ABSENT
-    if not is_settled(value) and isinstance(column := from_foreign(value), pd.Series):
-        return unlabelled(column)
+    if not is_settled(value) and (foreign := from_foreign(value)) is not None:
+        if isinstance(foreign, pd.Series):
+            return unlabelled(foreign)
+        return foreign.set_axis(data.index) if len(foreign) == len(data) else foreign
     has_rows = hasattr(value, "__len__") and not isinstance(value, str | type)
     return _ABSENT if name in code.names.bare and not has_rows else value

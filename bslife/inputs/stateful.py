@@ -81,6 +81,11 @@ def rehearse(cls: type, arguments: tuple[Any, ...], keywords: dict[str, Any]) ->
     return _like(np.broadcast_to(_row_sums(data)[:, None], shape), data[0])
 
 
+def rehearse_splines(cls: type, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """Rehearse a spline, and run any other transform."""
+    return (rehearse if cls in SPLINES else Learner())(cls, arguments, keywords)
+
+
 def _apply(transform: Any, arguments: tuple[Any, ...], keywords: Any, used: Any = True) -> Any:
     """Transform values; a spline gives NaN for the missing ones, and for rows not `used`."""
     if type(transform) in SPLINES:

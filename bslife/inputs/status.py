@@ -20,7 +20,7 @@ _SURVIVAL = re.compile(
     rf"(not?[ _-]|non[ _-]?|un)({_FAILURE.pattern})"
 )
 _YES, _NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f"}
-_MOST_CODES = 12
+_MOST_CODES = 6
 
 
 def as_status(values: Any, rows: Rows, in_formula: bool = False) -> Array:
@@ -38,11 +38,11 @@ def as_status(values: Any, rows: Rows, in_formula: bool = False) -> Array:
     subject = "status" if column.name is None else f"status (column {column.name!r})"
     raise ValueError(
         f"{subject} must be 1 or True for a failure and 0 or False for right censoring, but holds "
-        f"{listed(codes)}. {_stray(column, codes) or _recoding(column, codes, in_formula)}"
+        f"{listed(codes)}. {_stray(column, codes, rows) or _recoding(column, codes, in_formula)}"
     )
 
 
-def _stray(column: pd.Series, codes: list[Any]) -> str | None:
+def _stray(column: pd.Series, codes: list[Any], rows: Rows) -> str | None:
     """Explain a status that is 0 and 1 but for a total, a slip, or its being text."""
     if column.dtype.kind in "mM":
         return "For a date of failure that is blank for survivors, use its notna()."
@@ -50,10 +50,9 @@ def _stray(column: pd.Series, codes: list[Any]) -> str | None:
     is_odd = column.notna() & ~numbers.isin([0, 1])
     odd, rest = numbers[is_odd], numbers[~is_odd]
     if len(odd) == 1 and len(rest) > 2 and odd.iloc[0] in (rest.sum(), len(rest)):
-        label = odd.index.tolist()[0]
         return (
-            f"Row {label!r} holds the total of the others, and is not a unit. Drop it: "
-            f"data = data.drop(index=[{label!r}])."
+            f"Row {listed(odd.index)} holds the total of the others, and is not a unit. Drop it: "
+            f"{rows.code_to_drop(int(is_odd.argmax()))}."
         )
     if rest.nunique() == 2 and 0 < len(odd) <= max(1, len(rest) // 10) and odd.notna().all():
         return (
@@ -70,6 +69,8 @@ def _stray(column: pd.Series, codes: list[Any]) -> str | None:
 
 def _meaning(word: str, words: set[str], title: str) -> bool | None:
     """Return whether a word says failure or survival; None if it says neither."""
+    if words == {"true", "false"} and not _SURVIVAL.search(title):  # as if they were booleans
+        return word == "true"
     if words <= _YES | _NO and words != {"f"}:  # the answer to the column's title
         asked = (
             _meaning(re.sub(r"^(is|has|was)[ _]|\?$", "", title), {title}, "") if title else None
@@ -107,7 +108,10 @@ def _recoding(column: pd.Series, codes: list[Any], in_formula: bool) -> str:
     else:
         condition = f"if {listed(failures)} mark{'s' * (len(failures) == 1)} a failure,"
         code = f"({source} == {failures[0]!r})"
-        if unknown or column.hasnans:  # a comparison would make survivors of these rows
+        if failures == known:
+            condition = f"{condition} and any other row is a survivor,"
+            code = f"{source}.isin({failures!r})"
+        elif unknown or column.hasnans:  # a comparison would make survivors of these rows
             code = f"{source}.map({ {code: int(code in failures) for code in known} })"
         elif len(failures) > 1:
             code = f"{source}.isin({failures!r})"

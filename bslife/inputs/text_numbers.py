@@ -16,6 +16,8 @@ SUMMARY_WORDS = re.compile(
 PLACEHOLDERS = re.compile(
     r"[\W_]*|\s*(n[./]?a\.?|nan|null|nil|none|missing|unknown|unk|tbd|#.*)\s*", re.IGNORECASE
 )
+#: A number with a decimal point or comma, and nothing else.
+PLAIN = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹]|USD|EUR|GBP|CHF|BRL)"
 _CELL = re.compile(
@@ -23,10 +25,13 @@ _CELL = re.compile(
     r"(?P<digits>\d+(?:[.,]\d+|['\u2019\s]\d{3})*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?"
     r"(?P<after>\s*(?:[^\W\d_]|[°℃%‰$€£¥₹+*])\D*[23]?)?\s*"
 )
-_UNITS = re.compile(
+_UNIT = (
     rf"{_CURRENCY}|[%‰℃]|[°º] ?[CFK]?|[kMGmµμunc]?(V|A|W|N|Pa|Hz|g|m|s|l|J|Ω)|K|C|F|mL|"
-    r"(?i:h|hrs?|hours?|mins?|d|days?|weeks?|months?|yrs?|years?|cycles|psi|ksi|bar|rpm|lbs?|ppm)"
+    r"(?i:h|d|k?v|[km]pa|k?hz|psi|ksi|bar|rpm|ppm|mph|ft|in|inch|kgf|percent|deg ?[cfk]?|"
+    r"(hr|hour|min|minute|sec|second|day|week|month|yr|year|cycle|volt|amp|watt|ohm|degree|"
+    r"mile|lb)s?)"
 )
+_UNITS = re.compile(rf"({_UNIT})([/·]({_UNIT}))?\^?[23²³]?")
 # The thousands separator and the decimal sign, in the order in which they are tried.
 _STYLES = [("", "."), (",", "."), ("", ","), (".", ",")]
 _STYLES += [(space, point) for space in " \xa0\u202f\u2009'\u2019" for point in ".,"]
@@ -49,12 +54,20 @@ def _cell(text: str) -> _Cell | None:
     return _Cell(text, **match.groupdict("")) if match else None
 
 
-def is_formatted_number(text: str) -> bool:
-    """Tell whether text is a number with separators, a sign of currency or percent, or a unit."""
-    cell = _cell(text)
-    if cell is None or cell.bound or _style([cell]) is None:
-        return False
-    return not cell.after or bool(_UNITS.fullmatch(cell.after.strip()))
+def are_formatted_numbers(texts: Iterable[str]) -> bool:
+    """Tell whether all texts are numbers, some with separators, currency, percent or a unit."""
+    cells = []
+    for text in texts:
+        # Accountants put a negative amount in brackets.
+        cell = _cell(text.strip().removeprefix("(").removesuffix(")"))
+        if cell and not cell.bound and (not cell.after or _UNITS.fullmatch(cell.after.strip())):
+            cells.append(cell)
+        elif text.isalpha() or not PLACEHOLDERS.fullmatch(text):
+            return False
+    endings = {cell.after for cell in cells} - {""}
+    if len(endings) > 1 and all(len(ending) == 1 and ending.isalpha() for ending in endings):
+        return False  # labels such as 1A and 1C
+    return any(cell.unit or not cell.digits.isdigit() for cell in cells)
 
 
 def are_mostly_numbers(values: Iterable[Any]) -> bool:

@@ -121,6 +121,8 @@ def is_factor(value: Any) -> bool:
 
 def as_numbers(value: Any, subject: str) -> Array:
     """Return a numeric factor as a matrix."""
+    if isinstance(value, CensoredResponse):
+        raise ValueError(f"{subject} is a response, and belongs on the left of the ~.")
     numbers = as_floats(value.to_numpy() if isinstance(value, pd.DataFrame) else value, subject)
     if numbers.ndim > 2:
         raise ValueError(f"{subject} has {numbers.ndim} dimensions; a term has rows and columns.")

@@ -59,6 +59,12 @@ def test_foreign_columns_have_no_labels(veteran, convert):
     assert_allclose(model.fit().params, expected.fit().params)
 
 
+def test_a_foreign_frame_named_in_a_term(veteran, convert):
+    data = veteran.sort_values("time")
+    model = bsf.weibull("time ~ I(karno / other['age'])", data, eval_env={"other": convert(data)})
+    assert_allclose(model.exog[:, 1], data.karno / data.age)
+
+
 def test_other_entry_points(motors, convert):
     data = convert(motors)
     res = bsf.bs("hours ~ arrhenius(celsius)", data, status="event").fit()

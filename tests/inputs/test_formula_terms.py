@@ -77,6 +77,11 @@ def test_new_rows_have_their_gaps_treated_as_the_fitted_ones(holed):
     assert filled[0] == filled[2] != filled[1]
 
 
+def test_a_figure_shows_a_filled_covariate(holed):
+    figure = bsf.weibull("time ~ karno.fillna(50)", holed).fit().plot_life_stress()
+    assert figure.axes[0].get_xlabel() == "karno.fillna(50)"
+
+
 def test_a_mean_that_fills_gaps_is_patsys_and_is_not_taken_from_new_rows(holed, veteran):
     holed.loc[:20, "time"] = np.nan
     formula = "time ~ karno.fillna(karno.mean())"

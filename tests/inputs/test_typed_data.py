@@ -66,6 +66,8 @@ def european(value):
         "{} h".format,
         "{}kV".format,
         "{} °C".format,
+        "{} N/mm2".format,
+        "{} volts".format,
     ],
 )
 def test_formatted_numbers(clean, column, style):
@@ -183,6 +185,8 @@ def test_whole_numbers_held_as_objects(clean):
         (["2WD", "4WD", "6WD"], "g"),
         (["10-20", "20-30", "30+"], "g"),
         (["1st", "2nd", "3rd"], "g"),
+        (["1A", "1C", "2A"], "g"),
+        (["placebo", "5 mg", "10 mg", "5 mg"], "g"),
         (["Partial", "None", "Total"], "g"),
         (["5 V", "12 V", "24 V"], "C(g)"),
         (["mV", "MV", "kV"], "C(g, levels=['mV', 'kV', 'MV'])"),
@@ -215,6 +219,27 @@ def test_a_mean_row_and_an_unnamed_total(clean):
     with pytest.warns(UserWarning, match="sum of all the others"):
         res = bslife.WeibullModel([*clean.hours, clean.hours.sum()]).fit()
     assert pickle.loads(pickle.dumps(res)).nobs == 13
+
+
+def test_subtotals_and_repeated_labels(clean):
+    halves = clean[:6], clean[6:]
+    totals = [half[["hours"]].sum().to_frame("Subtotal").T for half in halves]
+    data = pd.concat([halves[0], totals[0], halves[1], totals[1]])
+    assert_allclose(mended(data, complaint(data, "hours ~ 1", status=None)).hours, clean.hours)
+    data = pd.concat([clean, pd.DataFrame({"hours": [clean.hours.sum()], "maker": "Total"})])
+    with pytest.raises(ValueError, match=r"called 'Total'.*data = data\[:-1\]"):
+        bsf.logbs("np.log(hours) ~ 1", data)
+
+
+def test_a_status_word_beside_blanks(clean):
+    data = clean.assign(state=clean.failed.map({1: "Failed"}))
+    advice = re.search(r"pass status=(.*)\.$", complaint(data, status="state"))[1]
+    assert_allclose(params(data, status=eval(advice, {"data": data})), params(clean))
+
+
+def test_upper_ends_given_as_a_status(clean):
+    data = clean.assign(end=clean.hours + 10)
+    assert "upper=" in complaint(data, "Surv(hours, end) ~ 1", status=None)
 
 
 def test_an_empty_column(clean):
