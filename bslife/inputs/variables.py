@@ -63,7 +63,7 @@ class Variables:
         self._model, self._sample = model, model._sample
         formulas = model._layout.formulas
         # A formula that computes from whole columns cannot be evaluated at other values.
-        self._formulas = formulas if formulas and formulas.is_rowwise else None
+        self._formulas = formulas if formulas and formulas.can_vary else None
         self._laws = formulas.location.laws if formulas else []
         self._index = pd.RangeIndex(len(self._sample.rows))
 
