@@ -13,18 +13,16 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.inputs import idioms, text_numbers
 from bslife.inputs.alerts import warn
-from bslife.inputs.columns import Rows, as_floats
+from bslife.inputs.columns import as_floats
 from bslife.inputs.expressions import Expression
 from bslife.inputs.messages import listed
 from bslife.inputs.sizes import MOST_COLUMNS
 
 _MOST_CODES = 10  # more whole numbers than this, stored as text or objects, are no factor
 _NUMERIC_SHARE = 0.7  # of a text column's rows, from which it is taken for numbers
-_NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_INVISIBLE = re.compile(r"[\x00\xad\u200b\u200e\u200f\u2060\ufeff]|\x1b\[[\d;]*m")
+_MARKED_UP = re.compile(r"(<\w+>|\*\*)(.+)(</\w+>|\*\*)")
 _UNLIKELY = 1e-3  # the chance below which gaps did not fall on the survivors by accident
-_LONGEST_SHEET = 100_000  # rows, up to which a mean or a leading total is looked for
-_FEWEST_SUMMED = 5  # among fewer whole numbers, one can easily be the sum of the others
 
 
 def refuse_caret(expression: Expression, columns: Mapping[str, Any]) -> None:
@@ -99,16 +97,14 @@ def _question_numbers(name: str, counts: dict[Any, int]) -> bool:
     """Refuse numbers read as text, and warn of those with units; tell whether it was either."""
     texts = {str(level): count for level, count in counts.items()}
     enough = _NUMERIC_SHARE * sum(counts.values())
-    plain = [text for text in texts if _NUMBER.fullmatch(text)]
+    plain = [text for text in texts if text_numbers.PLAIN.fullmatch(text)]
     is_whole = len(plain) == len(texts) and all(float(t.replace(",", ".")) % 1 == 0 for t in plain)
     is_code = is_whole and len(texts) <= _MOST_CODES
     is_plain = not is_code and sum(map(texts.__getitem__, plain)) >= enough
-    if not is_plain:
-        formatted = list(filter(text_numbers.is_formatted_number, texts))
-        # Two levels give the same fit as their numbers would, and 1, 2, 3 may well be codes.
-        is_harmless = len(texts) <= 2 or (is_code and not any("," in text for text in texts))
-        if is_harmless or sum(map(texts.__getitem__, formatted)) < enough:
-            return False
+    # Two levels give the same fit as their numbers would, and 1, 2, 3 may well be codes.
+    is_harmless = len(texts) <= 2 or (is_code and not any("," in text for text in texts))
+    if not is_plain and (is_harmless or not text_numbers.are_formatted_numbers(texts)):
+        return False
     explanation = text_numbers.explain(f"Column {name!r}", name, counts)
     message = f"{explanation} For a factor, write C({_spelt(name)})."
     if is_plain or len(texts) > MOST_COLUMNS:
@@ -123,25 +119,28 @@ def _question_levels(name: str, counts: dict[Any, int], is_categorical: bool) ->
         return
     spellings = defaultdict(list)
     for level in sorted(counts, key=counts.__getitem__, reverse=True):
-        text = unicodedata.normalize("NFKC", str(level)).translate(_INVISIBLE)
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", str(level)))
+        text = marked[2] if (marked := _MARKED_UP.fullmatch(text)) else text
         spellings[" ".join(text.split()).casefold()].append(level)
     source = f"data[{name!r}]" + ".astype(object)" * is_categorical
     if empty := spellings.pop("", []) + spellings.pop("?", []):
         warn(
             f"Column {name!r} has a level that looks like a missing value: {listed(empty)}. To "
             f"leave such rows out, set data[{name!r}] = {source}.mask(data[{name!r}].isin("
-            f"{empty!a})); to keep them, give the level a name.",
+            f"{empty!a})). To keep them, give the level a name.",
             UserWarning,
         )
     merged = {other: levels[0] for levels in spellings.values() for other in levels[1:]}
     # When short codes such as the genotypes AA, Aa and aa are all there is, their case is meant.
     is_meant = len(spellings) == 1 and all(str(k).isalpha() and len(k) <= 2 for k in counts)
     if merged and not is_meant:
-        pairs = ", ".join(f"{a!a} and {b!a}" for a, b in list(merged.items())[:3])
+        # Escapes tell apart what would be printed alike.
+        show = repr if unicodedata.is_normalized("NFKC", repr(merged)) else ascii
+        pairs = ", ".join(f"{show(a)} and {show(b)}" for a, b in list(merged.items())[:3])
         warn(
             f"Column {name!r} has levels that differ only by case, spaces or Unicode form, and "
             f"are kept apart: {pairs}. To merge them, set data[{name!r}] = "
-            f"{source}.replace({merged!a}). If they do differ, list them in "
+            f"{source}.replace({show(merged)}). If they do differ, list them in "
             f"C({_spelt(name)}, levels=[...]).",
             UserWarning,
         )
@@ -169,14 +168,15 @@ def about_gaps(
             f"{zero}, as with .fillna(0). Leaving them out makes life look longer."
         )
     censored = ~np.isfinite(per_row["upper"]) if status is None else status == 0
-    if status is not None and not censored.any():
-        blank = (status != status) & ~np.isnan(time)
-        if blank.any():
+    if status is not None and (blank := (status != status) & ~np.isnan(time)).any():
+        share = f"{subject(blank)} is missing in {blank.sum():,} of {len(time):,} rows"
+        if not censored.any():
             return (
-                f"{subject(blank)} is missing in {blank.sum():,} of {len(time):,} rows, and all "
-                "the others are failures. If a blank marks a survivor, fill it in with "
-                ".fillna(0). Leaving survivors out makes life look shorter."
+                f"{share}, and all the others are failures. If a blank marks a survivor, fill it "
+                "in with .fillna(0). Leaving survivors out makes life look shorter."
             )
+        if not (status == 1).any():
+            return f"{share}, and no other is a failure. If a blank marks one, use .fillna(1)."
     for name, mask in lost.items():
         if not (censored[mask.argmax()] and censored[mask].all()):
             continue
@@ -191,49 +191,3 @@ def about_gaps(
                 "was last seen, and leave out covariates that are known only after a failure."
             )
     return None
-
-
-def question_summary_row(time: Array, name: str, rows: Rows) -> None:
-    """Refuse a first or last row that is called a total or a mean, and is one.
-
-    Warn of a last row that is exactly the sum of the others without being called so.
-    """
-    # A total is at least the sum of a few others, which spares most data a pass.
-    is_sheet = rows.frame is not None and len(time) <= _LONGEST_SHEET
-    if len(time) < 3 or (not is_sheet and time[-1] < sum(time[:-1][:16].tolist())):
-        return
-    whole = float(time.sum())
-    for position in (-1, 0):
-        own = float(time[position])
-        others = whole - own
-        if not (abs(own - others) <= own / 200 or abs(own - others / (len(time) - 1)) <= own / 200):
-            continue
-        label = rows.pandas_index[[position]].tolist()[0]
-        cells = list(label) if isinstance(label, tuple) else [label]
-        if rows.frame is not None:
-            row = position if rows.positions is None else rows.positions[position]
-            cells += _lone_cells(rows.frame, row)
-        remedy = f"data = data.drop(index=[{label!r}])"
-        for cell in cells:
-            if isinstance(cell, str) and text_numbers.SUMMARY_WORDS.fullmatch(cell):
-                raise ValueError(
-                    f"Row {label!r} is called {cell!r}, and its {name!r} sums up the other rows, "
-                    f"so it is not a unit. Drop it: {remedy}."
-                )
-        if position and len(time) > _FEWEST_SUMMED and abs(own - others) <= 1e-9 * own:
-            warn(
-                f"In the last row, {label!r}, {name!r} is the sum of all the others. If it is a "
-                f"total and not a unit, drop it: {remedy}.",
-                UserWarning,
-            )
-
-
-def _lone_cells(frame: pd.DataFrame, row: int) -> list[str]:
-    """Return a row's words for a summary that are not levels, since no other row has them."""
-    return [
-        cell
-        for position, cell in enumerate(frame.iloc[row])
-        if isinstance(cell, str)
-        and text_numbers.SUMMARY_WORDS.fullmatch(cell)
-        and frame.iloc[:, position].eq(cell).sum() == 1
-    ]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from bslife.inputs.messages import listed
 
@@ -15,16 +16,22 @@ SUMMARY_WORDS = re.compile(
 PLACEHOLDERS = re.compile(
     r"[\W_]*|\s*(n[./]?a\.?|nan|null|nil|none|missing|unknown|unk|tbd|#.*)\s*", re.IGNORECASE
 )
+#: A number with a decimal point or comma, and nothing else.
+PLAIN = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹]|USD|EUR|GBP|CHF|BRL)"
 _CELL = re.compile(
     rf"\s*(?P<bound>[<>≤≥]=?)?\s*[-+\u2212]?(?P<before>{_CURRENCY}\s*)?[-\u2212]?"
     r"(?P<digits>\d+(?:[.,]\d+|['\u2019\s]\d{3})*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?"
     r"(?P<after>\s*(?:[^\W\d_]|[°℃%‰$€£¥₹+*])\D*[23]?)?\s*"
 )
-_UNITS = re.compile(
+_UNIT = (
     rf"{_CURRENCY}|[%‰℃]|[°º] ?[CFK]?|[kMGmµμunc]?(V|A|W|N|Pa|Hz|g|m|s|l|J|Ω)|K|C|F|mL|"
-    r"(?i:h|hrs?|hours?|mins?|d|days?|weeks?|months?|yrs?|years?|cycles|psi|ksi|bar|rpm|lbs?|ppm)"
+    r"(?i:h|d|k?v|[km]pa|k?hz|psi|ksi|bar|rpm|ppm|mph|ft|in|inch|kgf|percent|deg ?[cfk]?|"
+    r"(hr|hour|min|minute|sec|second|day|week|month|yr|year|cycle|volt|amp|watt|ohm|degree|"
+    r"mile|lb)s?)"
 )
+_UNITS = re.compile(rf"({_UNIT})([/·]({_UNIT}))?\^?[23²³]?")
 # The thousands separator and the decimal sign, in the order in which they are tried.
 _STYLES = [("", "."), (",", "."), ("", ","), (".", ",")]
 _STYLES += [(space, point) for space in " \xa0\u202f\u2009'\u2019" for point in ".,"]
@@ -47,12 +54,20 @@ def _cell(text: str) -> _Cell | None:
     return _Cell(text, **match.groupdict("")) if match else None
 
 
-def is_formatted_number(text: str) -> bool:
-    """Tell whether text is a number with separators, a sign of currency or percent, or a unit."""
-    cell = _cell(text)
-    if cell is None or cell.bound or _style([cell]) is None:
-        return False
-    return not cell.after or bool(_UNITS.fullmatch(cell.after.strip()))
+def are_formatted_numbers(texts: Iterable[str]) -> bool:
+    """Tell whether all texts are numbers, some with separators, currency, percent or a unit."""
+    cells = []
+    for text in texts:
+        # Accountants put a negative amount in brackets.
+        cell = _cell(text.strip().removeprefix("(").removesuffix(")"))
+        if cell and not cell.bound and (not cell.after or _UNITS.fullmatch(cell.after.strip())):
+            cells.append(cell)
+        elif text.isalpha() or not PLACEHOLDERS.fullmatch(text):
+            return False
+    endings = {cell.after for cell in cells} - {""}
+    if len(endings) > 1 and all(len(ending) == 1 and ending.isalpha() for ending in endings):
+        return False  # labels such as 1A and 1C
+    return any(cell.unit or not cell.digits.isdigit() for cell in cells)
 
 
 def are_mostly_numbers(values: Iterable[Any]) -> bool:
@@ -79,13 +94,14 @@ def explain(name: str, column: Any, values: Iterable[Any]) -> str:
     """
     values = list(values)
     texts = [str(value) for value in values if not isinstance(value, int | float)]
-    parsed = {text: _cell(text) for text in texts}
+    is_wide = any(_FULL_WIDTH.search(text) for text in texts)
+    parsed = {text: _cell(normalize("NFKC", text) if is_wide else text) for text in texts}
     cells = [cell for cell in parsed.values() if cell]
     strays = [text for text, cell in parsed.items() if not cell]
     odd = [cell.text for cell in cells if not re.fullmatch(r"-?\d*\.?\d*", cell.text)]
     source = "values" if column is None else f"data[{column!r}]"
     remedy = _refusal(source, column, cells, strays) or _conversion(
-        source, cells, strays, is_mixed=len(texts) < len(values)
+        source, cells, strays, len(texts) < len(values), is_wide
     )
     examples = listed((strays + odd or texts)[:3])
     return f"{name} holds text where numbers are needed, such as {examples}. {remedy}"
@@ -132,7 +148,9 @@ def _refusal(source: str, column: Any, cells: list[_Cell], strays: list[str]) ->
     return None
 
 
-def _conversion(source: str, cells: list[_Cell], strays: list[str], is_mixed: bool) -> str:
+def _conversion(
+    source: str, cells: list[_Cell], strays: list[str], is_mixed: bool, is_wide: bool
+) -> str:
     """Return the keywords of read_csv, and the expression, that give the numbers."""
     style = _style(cells)
     if style is None or (is_mixed and style[0] == "."):
@@ -148,13 +166,16 @@ def _conversion(source: str, cells: list[_Cell], strays: list[str], is_mixed: bo
         steps |= dict.fromkeys(sorted(spaces), "")
     steps |= {",": "."} if point == "," else {}
     steps |= {"\u2212": "-"} if any("\u2212" in cell.text for cell in cells) else {}
-    code = source + ".astype('string')" * (is_mixed and bool(steps))
+    code = source + ".astype('string')" * (is_mixed and bool(steps or is_wide))
+    code += ".str.normalize('NFKC')" * is_wide
     code += "".join(f".str.replace({old!r}, {new!r})" for old, new in steps.items())
     code = f"{source} = pd.to_numeric({code}" + ", errors='coerce'" * bool(strays) + ")"
 
     keywords = [f"thousands={thousands!r}"] * bool(thousands) + ["decimal=','"] * (point == ",")
     keywords += [f"na_values={strays!r}"] * bool(strays)
-    is_readable = keywords and not affixes and "\u2212" not in steps and thousands.isascii()
+    is_readable = (
+        keywords and not (affixes or is_wide) and "\u2212" not in steps and thousands.isascii()
+    )
     reading = f"read the file with {', '.join(keywords)}, or " if is_readable else ""
     advice = f"If these are numbers read as text, {reading}convert them: {code}."
     # Without a number such as 850 or 1,520.5, the commas could stand before three decimals.
