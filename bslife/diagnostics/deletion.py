@@ -129,7 +129,7 @@ def delete_each(fit: Fit, rows: Array) -> Deletions:
         weights = weights_without(cases, rows[piece])
         refits = fit.refit(weights=weights)
         theta[piece], value[piece] = refits.theta, refits.value
-        for member in np.flatnonzero(~refits.converged):
+        for member in np.flatnonzero(~refits.converged).tolist():
             single = _carried_on(fit, weights[member], refits, member)
             if (lost_parameters(single) & ~fit.estimate.diverging).any() and searches:
                 # A wild case can drag the fit so far that it is no start for the others.

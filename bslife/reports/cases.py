@@ -59,7 +59,7 @@ def read_parameters(parameters: Parameters, names: Any, diverging: Array) -> Arr
             name = known[name] if -len(known) <= name < len(known) else name
         if name not in known:
             raise ValueError(f"{name!r} is not a parameter. {suggestion(name, known)}")
-        chosen[known.index(name)] = True
+        chosen[known.index(str(name))] = True
     if (chosen & diverging).any():
         raise ValueError(
             f"There is no finite estimate of {listed(np.array(known)[chosen & diverging])}, so "

@@ -16,6 +16,8 @@ from bslife.inputs.messages import check_alpha
 from bslife.inputs.requests import Request
 from bslife.reports.outcome import Outcome
 
+_MOST_WITH_LIMITS = 25_000_000  # about 3 GB at the peak
+
 
 class PredictionResults:
     """Predictions with their standard errors and limits, as ``get_prediction`` returns them.
@@ -64,14 +66,27 @@ class PredictionResults:
         """
         index, columns = self._request.index, self._request.columns
         if columns is not None:
-            levels = [
-                index.get_level_values(level).repeat(len(columns)) for level in range(index.nlevels)
-            ]
-            index = pd.MultiIndex.from_arrays(
-                [*levels, columns[np.tile(np.arange(len(columns)), len(index))]]
+            # Codes take a few bytes for each row, where repeated labels could take hundreds.
+            outer, inner = (
+                part if part.nlevels > 1 else pd.MultiIndex.from_arrays([part])
+                for part in (index, columns)
             )
+            codes = [
+                *(c.repeat(len(columns)) for c in outer.codes),
+                np.tile(inner.codes[0], len(index)),
+            ]
+            index = pd.MultiIndex([*outer.levels, *inner.levels], codes, names=[*index.names, "at"])
         table = np.column_stack([self._predicted.ravel(), self._se.ravel(), self.conf_int(alpha)])
-        return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"])
+        return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"], copy=False)
+
+
+def refuse_too_many_limits(request: Request) -> None:
+    """Raise an error if a table of the predictions and their limits might not fit in memory."""
+    if (count := len(request.rows) * len(request.quantities)) > _MOST_WITH_LIMITS:
+        raise ValueError(
+            f"{count:,} predictions with limits exceed the limit of {_MOST_WITH_LIMITS:,}. Use "
+            "predict(), which needs far less memory, or fewer rows or values of at=."
+        )
 
 
 def warn_of_lost_limits(limits: Array, method: str, converged: bool, expected: Any = True) -> None:
@@ -142,6 +157,7 @@ def with_limits(
     outcome: Outcome, request: Request, method: str, replicates: bootstrap.Replicates | None
 ) -> PredictionResults:
     """Return predictions with the delta method's errors, and limits by `method`."""
+    refuse_too_many_limits(request)
     centre, predicted = predicted_table(outcome, request)
     errors = request.table(lambda q: prediction.standard_errors(q, request.law, outcome.estimate))
     # Beyond a plateau there is no slope from which to take an error.

@@ -53,7 +53,7 @@ class TextTable(SimpleTable):
     ) -> None:
         self._rows, self._headers = rows, headers
         count = len(rows[0]) if rows else len(headers or ())
-        self._aligns = "l" + "r" * (count - 1) if headers else "lr" * (count // 2)
+        self._aligns = "l" + "r" * (count - 1) if headers else ("lr" * count)[:count]
         widths = [
             max(map(len, column))
             for column in zip(*rows, *([headers] if headers else []), strict=True)
@@ -68,6 +68,9 @@ class TextTable(SimpleTable):
         }
         text |= {"table_dec_above": "=", "table_dec_below": "=", "data_fmts": ["%s"]}
         super().__init__(list(rows), headers and list(headers), title=title or "", txt_fmt=text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._rows, self._headers, self.title)
 
     def as_html(self, **_: Any) -> str:
         """Return the table as HTML."""

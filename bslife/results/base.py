@@ -18,6 +18,7 @@ from bslife.inputs import stored
 from bslife.inputs.saving import SavableResults
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.outcome import Outcome
+from bslife.results.unwrapped import Unwrapped
 
 
 class ResultsBase(SavableResults, GenericLikelihoodModelResults):
@@ -47,6 +48,10 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
     @property
     def _fit(self) -> Fit:
         return self.outcome.fit
+
+    @property
+    def _results(self) -> Unwrapped:
+        return Unwrapped(self)
 
     @property
     def use_t(self) -> bool:

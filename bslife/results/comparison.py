@@ -128,7 +128,7 @@ def _data_difference(first: Specification, second: Specification) -> str:
     # Tied times can hide that each model dropped a different row.
     if sizes[0] != sizes[1] or (
         one.rows.total == two.rows.total
-        and not np.array_equal(*map(_positions, (one.rows, two.rows)))
+        and not np.array_equal(_positions(one.rows), _positions(two.rows))
     ):
         return (
             f"they use different rows ({sizes[0]:,} and {sizes[1]:,} of them). A missing value in "

@@ -18,6 +18,9 @@ from bslife.inputs.alerts import warn
 from bslife.inputs.messages import listed, suggestion
 from bslife.results.base import ResultsBase
 
+_TESTS_AT_ONCE = 256
+_MOST_CONTRAST_CELLS = 100_000_000
+
 
 class WaldMethods(ResultsBase):
     """statsmodels' tests of linear hypotheses."""
@@ -99,7 +102,10 @@ class WaldMethods(ResultsBase):
         """
         matrix, values = self._constraints(r_matrix)
         effect = matrix @ np.asarray(self.params)
-        sd = np.sqrt(self.cov_params(matrix, cov_p=cov_p).diagonal())
+        # Only the diagonal is needed, and pairwise tests have tens of thousands of rows.
+        parts = np.split(matrix, range(_TESTS_AT_ONCE, len(matrix), _TESTS_AT_ONCE))
+        cov_p = self.normalized_cov_params if cov_p is None else cov_p
+        sd = np.sqrt(np.hstack([self.cov_params(part, cov_p=cov_p).diagonal() for part in parts]))
         statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
         if use_t:
             return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=self.df_resid)
@@ -255,6 +261,13 @@ class WaldMethods(ResultsBase):
         )
         if len(levels) != len(coding):
             raise ValueError(f"factor_labels needs {len(coding)} labels, one for each level.")
+        if (
+            cells := len(levels) * (len(levels) - 1) // 2 * self.model.nparams
+        ) > _MOST_CONTRAST_CELLS:
+            raise ValueError(
+                f"The pairs of {len(levels):,} levels need {cells:,} contrast values, and the "
+                f"limit is {_MOST_CONTRAST_CELLS:,}. Merge levels, or state some pairs in t_test()."
+            )
         first, second = np.triu_indices(len(levels), 1)
         contrasts = np.zeros((len(first), self.model.nparams))
         contrasts[:, self._spec.terms[term_name]] = coding[second] - coding[first]

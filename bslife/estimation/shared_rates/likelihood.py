@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -42,8 +42,7 @@ class SharedRates(Cases[Regression]):
     @property
     def family(self) -> GammaRates:
         """The marginal distribution of one row."""
-        assert isinstance(self.law.family, GammaRates)
-        return self.law.family
+        return cast("GammaRates", self.law.family)
 
     @property
     def cost(self) -> int:

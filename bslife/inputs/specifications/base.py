@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,9 @@ from bslife.estimation.law import Law
 from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 from bslife.inference.quantities import Quantity
-from bslife.inputs import saving, stored
+from bslife.inputs import stored
 from bslife.inputs.dataset import Dataset, Sample
+from bslife.inputs.encoding import Encoder, decode
 from bslife.inputs.layout import Covariates, Layout
 from bslife.inputs.parameters import Parameters
 from bslife.inputs.requests import Request
@@ -188,9 +189,10 @@ class Specification(ABC):
         }
         sides = {f"log_{self.dispersion_name}:": formulas.dispersion, "cure:": formulas.cure}
         for prefix, design in sides.items():
-            for name, part in design.info.term_name_slices.items() if design else ():
+            if design is not None:
                 first = names.index(prefix + design.info.column_names[0])
-                terms[prefix + name] = slice(first + part.start, first + part.stop)
+                for name, part in design.info.term_name_slices.items():
+                    terms[prefix + name] = slice(first + part.start, first + part.stop)
         return terms
 
     @cached_property
@@ -296,8 +298,11 @@ class Specification(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # patsy's designs cannot be pickled, so the data go as they do in a saved file.
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"data": saving.encode(stored.to_state(self.data))}
+        return state | {"data": Encoder().encode(stored.to_state(self.data))}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # nothing in it changes
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        data = stored.from_state(saving.decode(state["data"]), state["log_response"])
+        data = stored.from_state(decode(state["data"]), state["log_response"])
         self.__dict__.update(state, data=data)
