@@ -15,7 +15,9 @@ def main() -> None:
     likelihood, robust = model.fit(), model.fit(estimator="robust")
     table = pd.concat(
         {
-            name: pd.DataFrame({"coef": fit.params, "se": fit.bse, "p": fit.pvalues.drop("alpha")})
+            name: pd.DataFrame(
+                {"coef": fit.params, "se": fit.bse, "p": pd.Series(fit.pvalues)[:-1]}
+            )
             for name, fit in (("ML", likelihood), ("robust", robust))
         },
         axis=1,

@@ -1,15 +1,19 @@
 """Reliability functions and measures of shape, for any frozen continuous distribution."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from bslife.distributions.base import FamilyDistribution
 from bslife.distributions.integration import over_support
 from bslife.families.derivatives import Array, Values
+from bslife.hints import Distribution
 
 # Beyond this cumulative hazard, log density minus log survival keeps fewer than six digits.
 _LARGEST_CUMHAZARD = 2e9
@@ -27,7 +31,7 @@ def check_frozen(dist: Any) -> None:
 
 
 @np.errstate(all="ignore")
-def hazard(dist: Any, t: Any) -> Any:
+def hazard(dist: Distribution, t: ArrayLike) -> Array:
     """Return the hazard: the density divided by the survival function.
 
     Parameters
@@ -53,7 +57,7 @@ def hazard(dist: Any, t: Any) -> Any:
 
 
 @np.errstate(all="ignore")
-def cumhazard(dist: Any, t: Any) -> Any:
+def cumhazard(dist: Distribution, t: ArrayLike) -> Array:
     """Return the cumulative hazard, which is minus the log survival.
 
     Parameters
@@ -70,7 +74,7 @@ def cumhazard(dist: Any, t: Any) -> Any:
     return 0.0 - dist.logsf(t)
 
 
-def mean_residual_life(dist: Any, t: Any) -> Any:
+def mean_residual_life(dist: Distribution, t: ArrayLike) -> Array:
     """Return the mean remaining life of a unit that has survived to `t`.
 
     Parameters
@@ -93,14 +97,14 @@ def _mean_residual_life(dist: Any, t: float) -> float:
         return np.inf
     # The density decides, since another package's log survival may have underflowed.
     if dist.logpdf(t) < -_MEMORYLESS_CUMHAZARD and t > dist.median():
-        return 1 / hazard(dist, t)
+        return float(1 / hazard(dist, t))
     mass = over_support(lambda x: (dist.logpdf(x), 1.0), dist, t)
     moment = over_support(lambda x: (dist.logpdf(x) + np.log(x - t), 1.0), dist, t)
     return np.exp(moment.log() - mass.log())
 
 
 @np.errstate(all="ignore")
-def bowley_skewness(dist: Any) -> Any:
+def bowley_skewness(dist: Distribution) -> Array:
     """Return Bowley's skewness, ``(Q3 - 2 Q2 + Q1)/(Q3 - Q1)`` in the quartiles.
 
     Parameters
@@ -119,7 +123,7 @@ def bowley_skewness(dist: Any) -> Any:
 
 
 @np.errstate(all="ignore")
-def moors_kurtosis(dist: Any) -> Any:
+def moors_kurtosis(dist: Distribution) -> Array:
     """Return Moors's kurtosis, ``(E7 - E5 + E3 - E1)/(E6 - E2)`` in the octiles.
 
     Parameters
@@ -137,7 +141,7 @@ def moors_kurtosis(dist: Any) -> Any:
     return (octile[7] - octile[5] + octile[3] - octile[1]) / (octile[6] - octile[2])
 
 
-def renyi_entropy(dist: Any, order: float) -> Any:
+def renyi_entropy(dist: Distribution, order: float) -> Array:
     """Return Rényi's entropy, ``log(integral of f^order)/(1 - order)``, in nats.
 
     Parameters

@@ -1,5 +1,7 @@
 """The distribution of the r-th smallest of n independent values."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any
 
@@ -10,11 +12,12 @@ from bslife.distributions.base import IntegratedDistribution
 from bslife.distributions.functions import check_frozen, renyi_entropy
 from bslife.distributions.integration import over_support
 from bslife.families.derivatives import Array, Values
+from bslife.hints import Distribution
 
 _SMALLEST_PROBABILITY = 1e-280
 
 
-def order_statistic(dist: Any, r: int, n: int) -> Any:
+def order_statistic(dist: Distribution, r: int, n: int) -> Distribution:
     """Return the distribution of the r-th smallest of n independent values.
 
     This is the life of a system of n like parts that stops at its r-th failure: r = 1 is a
@@ -106,7 +109,7 @@ class OrderStatistic(IntegratedDistribution):
         return over_support(power, self).value()
 
     def _entropy(self) -> float:
-        return renyi_entropy(self(), 1)
+        return float(renyi_entropy(self(), 1))
 
 
 def _log_beta_cdf(a: int, b: int, log_x: Array, log_rest: Array) -> Array:

@@ -1,11 +1,14 @@
 """Fit several families to one formula, and rank them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from bslife.formula import api
+from bslife.hints import Frame
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import suggestion
 from bslife.models.base import CensoredModel, caller_namespace
@@ -20,7 +23,7 @@ _DEFAULT_FAMILIES = (
 
 def compare_families(
     formula: str,
-    data: Any,
+    data: Frame,
     families: Iterable[Any] | Mapping[Any, Any] | None = None,
     **model_keywords: Any,
 ) -> pd.DataFrame:

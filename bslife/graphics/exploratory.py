@@ -1,10 +1,13 @@
 """Figures of lifetimes before any model: the adjusted boxplot and the TTT plot."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.graphics import axes
@@ -14,11 +17,21 @@ from bslife.graphics.style import BLUE, GREY, MARKERS, RED, figure_and_axes, pla
 from bslife.inference.adjusted_box import adjusted_box
 from bslife.inference.nonparametric import observed_survival
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _MOST_BOXES = 60
 _MOST_MARKED_FAILURES = 60
 
 
-def adjusted_boxplot(values: Any, by: Any = None, *, status: Any = None, ax: Any = None) -> Any:
+def adjusted_boxplot(
+    values: ArrayLike,
+    by: ArrayLike | None = None,
+    *,
+    status: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw boxplots whose whiskers allow for skewness.
 
     An ordinary boxplot flags much of a long tail. Here the fences move with the medcouple,
@@ -94,14 +107,14 @@ def _name(values: Any) -> Any:
 
 
 def ttt_plot(
-    time: Any,
-    status: Any = None,
+    time: ArrayLike,
+    status: ArrayLike | None = None,
     *,
-    by: Any = None,
-    entry: Any = None,
-    freq_weights: Any = None,
-    ax: Any = None,
-) -> Any:
+    by: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    freq_weights: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw the scaled total time on test, whose curvature shows the shape of the hazard.
 
     The diagonal is a constant hazard. A concave curve is a rising one and a convex curve a

@@ -5,10 +5,13 @@ lists, text, numbers and bytes. The name ``bslife.models.saving.restore`` is par
 format. To change a state's meaning, raise `FORMAT_VERSION`, and keep reading the old states.
 """
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
+from bslife.hints import File
 from bslife.inputs.encoding import Encoder, decode, register
 
 FORMAT_VERSION = 2
@@ -45,7 +48,7 @@ class SavableResults(Savable):
         """Forget the fitted rows."""
         raise NotImplementedError
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
+    def save(self, fname: File, remove_data: bool = False) -> None:
         """Save to a file that this and every later release can open.
 
         Parameters
@@ -69,7 +72,7 @@ class SavableResults(Savable):
         save_pickle(_Call(function, arguments), fname)
 
     @classmethod
-    def load(cls, fname: Any) -> Any:
+    def load(cls, fname: File) -> Any:
         """Open saved results; see :func:`bslife.load`."""
         return load(fname)
 
@@ -82,7 +85,7 @@ class _Call:
         return self.call
 
 
-def load(fname: Any) -> Any:
+def load(fname: File) -> Any:
     """Open saved results.
 
     Loading runs code, as any pickle and any formula does: open only files that you trust.

@@ -1,10 +1,13 @@
 """Functions that every formula knows."""
 
+from __future__ import annotations
+
 import re
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bslife.families.derivatives import Array
 from bslife.inputs.alerts import warn
@@ -102,7 +105,7 @@ def _reciprocal_energy(temperature: Any, unit: str | None, function: str) -> Arr
     return per_kelvin / (BOLTZMANN * (degrees - zero))
 
 
-def arrhenius(celsius: Any, unit: str | None = None) -> Array:
+def arrhenius(celsius: ArrayLike, unit: str | None = None) -> Array:
     """Return the Arrhenius covariate, whose coefficient is the activation energy in eV.
 
     Parameters
@@ -120,7 +123,7 @@ def arrhenius(celsius: Any, unit: str | None = None) -> Array:
     return _reciprocal_energy(celsius, unit, "arrhenius")
 
 
-def eyring(celsius: Any, unit: str | None = None) -> Array:
+def eyring(celsius: ArrayLike, unit: str | None = None) -> Array:
     """Return the Eyring covariate; in a formula it also adds the offset ``-log K``.
 
     Parameters
@@ -139,7 +142,7 @@ def eyring(celsius: Any, unit: str | None = None) -> Array:
     return _reciprocal_energy(celsius, unit, "eyring")
 
 
-def inverse_power(stress: Any) -> Array:
+def inverse_power(stress: ArrayLike) -> Array:
     """Return the inverse power covariate: life is proportional to ``stress^-coefficient``.
 
     Parameters

@@ -1,5 +1,7 @@
 """What every model shares: reading formulas and arrays, names, and statsmodels' bookkeeping."""
 
+from __future__ import annotations
+
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
@@ -7,9 +9,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
 from bslife.families.derivatives import Array
+from bslife.hints import Frame, NewRows
 from bslife.inputs import stored
 from bslife.inputs.dataset import Dataset
 from bslife.inputs.from_arrays import read_arrays
@@ -52,7 +56,12 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     _log_response: ClassVar[bool] = False
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, missing: str = "none", **keywords: Any
+        self,
+        endog: ArrayLike | Dataset,
+        exog: NewRows | None = None,
+        *,
+        missing: str = "none",
+        **keywords: Any,
     ) -> None:
         if isinstance(endog, Dataset):
             data, options = endog, keywords
@@ -73,12 +82,12 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: Frame,
+        subset: ArrayLike | None = None,
         drop_cols: None = None,
         *,
         missing: str = "drop",
-        eval_env: Any = None,
+        eval_env: int | Mapping[str, Any] | None = None,
         **keywords: Any,
     ) -> Self:
         """Build the model from a formula and a data frame.

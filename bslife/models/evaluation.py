@@ -1,11 +1,15 @@
 """A model at given parameters: its likelihood, predictions and simulated times."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bslife.estimation.coordinates import to_logs
 from bslife.families.derivatives import Array
+from bslife.hints import NewRows, Params, PerRow, Seed, Table, Vector, Which
 from bslife.inference.prediction import evaluate
 from bslife.inputs import messages
 from bslife.inputs.alerts import warn_if
@@ -17,7 +21,7 @@ class EvaluableModel(CensoredModel):
     """statsmodels' likelihood methods, ``predict`` and ``simulate``."""
 
     @np.errstate(all="ignore")
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: Params) -> Array:
         """Return each case's log-likelihood, times its count; a case is a row or a group.
 
         Parameters
@@ -35,7 +39,7 @@ class EvaluableModel(CensoredModel):
         rows = rows + self.specification.log_jacobian()
         return np.where(np.isnan(rows), -np.inf, rows)
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: Params) -> float:
         """Return the log-likelihood: the sum of :meth:`loglikeobs`."""
         return float(self.loglikeobs(params).sum())
 
@@ -46,31 +50,33 @@ class EvaluableModel(CensoredModel):
         return to_logs(values, is_positive), 1 / np.where(is_positive, values, 1.0)
 
     @np.errstate(all="ignore")
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: Params) -> Array:
         """Return the ``(cases, parameters)`` derivatives of :meth:`loglikeobs`."""
         cases, (log_params, slopes) = self.specification.reported, self._in_logs(params)
         rows = cases.terms(log_params, 1).map(cases.weighted)
         return cases.case_law.spread_out(rows.first) * slopes
 
     @np.errstate(all="ignore")
-    def score(self, params: Any) -> Array:
+    def score(self, params: Params) -> Array:
         """Return the gradient of :meth:`loglike`."""
         log_params, slopes = self._in_logs(params)
         return self.specification.reported.evaluate(log_params[None])[1][0] * slopes
 
     @np.errstate(all="ignore")
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: Params) -> Array:
         """Return the Hessian of :meth:`loglike`."""
         log_params, slopes = self._in_logs(params)
         _, gradient, hessian = self.specification.reported.evaluate(log_params[None])
         bend = np.diag(gradient[0] * self.specification.parameters.is_positive)
         return (hessian[0] - bend) * np.outer(slopes, slopes)
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: Params) -> Array:
         """Return the observed information, which is minus :meth:`hessian`."""
         return -self.hessian(params)
 
-    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> Array:
+    def hessian_factor(
+        self, params: Params, scale: float | None = None, observed: bool = True
+    ) -> Array:
         """Refuse: with several predictors per row the Hessian has no single factor."""
         raise NotImplementedError(
             "This model's Hessian has no single factor per row; use hessian()."
@@ -78,13 +84,13 @@ class EvaluableModel(CensoredModel):
 
     def predict(
         self,
-        params: Any,
-        exog: Any = None,
-        which: str | None = None,
-        at: Any = None,
-        given: Any = None,
+        params: Params,
+        exog: NewRows | None = None,
+        which: Which | None = None,
+        at: ArrayLike | None = None,
+        given: PerRow | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Vector | Table:
         """Predict at given parameters.
 
         Parameters
@@ -110,7 +116,7 @@ class EvaluableModel(CensoredModel):
             warn_if(spec.prediction_caution(request, table, log_params))
         return request.label(table)
 
-    def simulate(self, params: Any, rng: Any = None) -> Any:
+    def simulate(self, params: Params, rng: Seed | None = None) -> Vector:
         """Draw one uncensored response for each row.
 
         Parameters

@@ -1,5 +1,7 @@
 """``fit`` and ``fit_bayes``, which every model shares."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,6 +10,7 @@ import numpy as np
 
 from bslife.estimation import optimizers
 from bslife.estimation.fit import Fit
+from bslife.hints import CovType, EstimatorName, Params, Seed
 from bslife.inputs import fit_options
 from bslife.inputs.messages import check_count, refuse_unknown
 from bslife.inputs.priors import read_priors
@@ -28,12 +31,12 @@ class FittableModel(EvaluableModel):
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         method: str = "newton",
         maxiter: int | None = None,
-        cov_type: str | None = None,
+        cov_type: CovType | None = None,
         cov_kwds: dict[str, Any] | None = None,
-        estimator: str = "ml",
+        estimator: EstimatorName = "ml",
         estimator_kwds: dict[str, Any] | None = None,
         *,
         warn_convergence: bool = True,
@@ -103,7 +106,7 @@ class FittableModel(EvaluableModel):
         priors: Mapping[str, Any] | None = None,
         draws: int = 1000,
         chains: int = 4,
-        rng: Any = None,
+        rng: Seed | None = None,
         **unknown: Any,
     ) -> BayesResults:
         """Sample the posterior.

@@ -1,12 +1,13 @@
 """The labelled replicates of a bootstrap."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import from_logs
+from bslife.hints import Table
 from bslife.inference import bootstrap
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, listed
@@ -55,7 +56,7 @@ class BootstrapResults:
     def __repr__(self) -> str:
         return f"<BootstrapResults: {self.nrep} refits, {self.n_failed} failed>"
 
-    def conf_int(self, alpha: float = 0.05) -> Any:
+    def conf_int(self, alpha: float = 0.05) -> Table:
         """Return studentised (bootstrap-t) limits, which are second-order accurate.
 
         Parameters

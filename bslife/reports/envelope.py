@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,10 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.inputs.messages import check_alpha
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _END_POINTS = 3
 
@@ -102,7 +106,7 @@ class Envelope:
             by_row=True,
         )
 
-    def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
+    def plot(self, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Draw the Q-Q plot with its envelope.
 
         Parameters

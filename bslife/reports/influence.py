@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,15 @@ from bslife.diagnostics import deletion, local, perturbations
 from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
+from bslife.hints import Names, Table, Vector
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_choice, listed
 from bslife.reports.cases import case_panel, read_parameters
 from bslife.reports.outcome import Outcome
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_LEADING = 5
 _DELETION_MEASURES = {
@@ -97,11 +102,11 @@ class Influence:
         return np.where(self._refits.lost | diverging, np.nan, changes)
 
     @property
-    def generalized_cooks(self) -> Any:
+    def generalized_cooks(self) -> Vector:
         """The squared change in all parameters, in units of their covariance."""
         return self._spec.by_case(self._cooks.copy(), "generalized_cooks")
 
-    def generalized_cooks_for(self, names: Any) -> Any:
+    def generalized_cooks_for(self, names: Names) -> Vector:
         """Return the generalized Cook's distance for some of the parameters.
 
         Parameters
@@ -128,7 +133,7 @@ class Influence:
         )
 
     @cached_property
-    def likelihood_displacement(self) -> Any:
+    def likelihood_displacement(self) -> Vector:
         """Twice the fall in the full log-likelihood at each deleted estimate.
 
         To one step and above 2,000 rows, only the leading cases are evaluated; the others
@@ -143,7 +148,7 @@ class Influence:
         return self._spec.by_case(values, "likelihood_displacement")
 
     @cached_property
-    def leverage(self) -> Any:
+    def leverage(self) -> Vector:
         """The derivative of each case's fitted log life in its own log time.
 
         Grouped times have no such derivative, and take the hat value.
@@ -151,12 +156,12 @@ class Influence:
         return self._spec.by_case(perturbations.leverage(self._fit), "leverage")
 
     @property
-    def d_params(self) -> Any:
+    def d_params(self) -> Table:
         """The estimates minus those without each case."""
         return self._spec.by_case(self._changes.copy())
 
     @property
-    def dfbetas(self) -> Any:
+    def dfbetas(self) -> Table:
         """`d_params` in units of the fit's standard errors; 0 for a fixed parameter."""
         errors = self._fit.estimate.log_errors * self._fit.estimate.slopes
         return self._spec.by_case(self._changes / np.where(errors == 0, 1.0, errors))
@@ -195,7 +200,7 @@ class Influence:
         title = "Leverage" if measure == "leverage" else title
         return case_panel(self._spec, values, named, ylabel=ylabel, title=title, stems=True)
 
-    def plot(self, measure: str = "generalized_cooks", ax: Any = None) -> Any:
+    def plot(self, measure: str = "generalized_cooks", ax: Axes | None = None) -> Figure:
         """Draw an index plot that names the leading cases.
 
         Parameters
@@ -250,13 +255,13 @@ class LocalInfluence:
         return f"<LocalInfluence: {self.scheme}, cmax {self.cmax:.4g}, {self._above.sum()} flagged>"
 
     @property
-    def flagged(self) -> Any:
+    def flagged(self) -> pd.Index | Array:
         """The labels of the cases above `threshold`, which about one clean case in eight is."""
         labels = self._spec.case_labels[self._above]
         return labels if self._spec.layout.labelled else labels.to_numpy()
 
     @property
-    def delta(self) -> Any:
+    def delta(self) -> Table:
         """Cook's Delta, transposed: how each case's perturbation changes each score."""
         coordinates = self._fit.coordinates
         free = coordinates.is_free
@@ -271,7 +276,7 @@ class LocalInfluence:
         columns = {name: np.asarray(getattr(self, name)) for name in _LOCAL_MEASURES}
         return pd.DataFrame(columns | {"flagged": self._above}, self._spec.case_labels)
 
-    def plot(self, measure: str = "curvature", ax: Any = None) -> Any:
+    def plot(self, measure: str = "curvature", ax: Axes | None = None) -> Figure:
         """Draw an index plot that names the leading cases.
 
         Parameters

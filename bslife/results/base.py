@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimate import Estimate
 from bslife.estimation.fit import Fit
 from bslife.families.derivatives import Array
+from bslife.hints import Params, Table, Vector
 from bslife.inputs import stored
 from bslife.inputs.saving import SavableResults
 from bslife.inputs.specifications.base import Specification
@@ -69,30 +71,30 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
         return self.model.exog
 
     @property
-    def params(self) -> Any:
+    def params(self) -> Vector:
         """The coefficients, then the family's parameters."""
         held = self._spec.parameters.held
         return self._spec.by_parameter(np.where(np.isnan(held), self._estimate.params, held))
 
     @property
-    def bse(self) -> Any:
+    def bse(self) -> Vector:
         """The standard errors: 0 for a fixed parameter, NaN for one that diverges."""
         return self._spec.by_parameter(self._estimate.log_errors * self._estimate.slopes)
 
     @property
-    def tvalues(self) -> Any:
+    def tvalues(self) -> Vector:
         """The estimates divided by their errors; NaN for a fixed parameter."""
         return self.params / np.where(
             self.model.fixed_paramsmask & (self.bse > 0), self.bse, np.nan
         )
 
     @property
-    def pvalues(self) -> Any:
+    def pvalues(self) -> Vector:
         """Two-sided Wald p-values against zero, which a positive parameter cannot be."""
         return 2 * special.ndtr(-np.abs(self.tvalues))
 
     @property
-    def normalized_cov_params(self) -> Any:
+    def normalized_cov_params(self) -> Table:
         """The covariance of the parameters."""
         return self._spec.by_parameter(self._estimate.cov_params(), self.model.exog_names)
 
@@ -172,14 +174,14 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
         return self._spec.by_parameter(cov_params, self.model.exog_names)
 
     @property
-    def covjac(self) -> Any:
+    def covjac(self) -> Table:
         """The covariance from the outer product of the scores."""
         self.outcome.need_likelihood("The outer-product covariance")
         scores = self._fit.scores()
         return self._labelled_cov(np.linalg.pinv(scores.T * self._fit.cases.counts @ scores))
 
     @property
-    def covjhj(self) -> Any:
+    def covjhj(self) -> Table:
         """The sandwich covariance, HC0."""
         fit = self._fit
         return self._labelled_cov(
@@ -187,20 +189,20 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
         )
 
     @property
-    def bsejac(self) -> Any:
+    def bsejac(self) -> Vector:
         """The standard errors from `covjac`."""
         return self._spec.by_parameter(np.sqrt(np.diag(self.covjac)))
 
     @property
-    def bsejhj(self) -> Any:
+    def bsejhj(self) -> Vector:
         """The standard errors from `covjhj`."""
         return self._spec.by_parameter(np.sqrt(np.diag(self.covjhj)))
 
-    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+    def initialize(self, model: Any, params: Params, **kwargs: Any) -> None:
         """Refuse: results do not change after fitting."""
         raise NotImplementedError("Results do not change after fitting; call model.fit() again.")
 
-    def get_nlfun(self, fun: Any) -> None:
+    def get_nlfun(self, fun: Callable[..., Any]) -> None:
         """Refuse: use ``get_prediction``, ``time_ratios`` or ``bootstrap``."""
         raise NotImplementedError(
             "For a function of the parameters use get_prediction() or bootstrap().params."

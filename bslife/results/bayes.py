@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
 from bslife.graphics.diagnostics import plot_panel
+from bslife.hints import Names, NewRows, PerRow, Table, Vector, Which
 from bslife.inputs import stored
 from bslife.inputs.alerts import NotAvailableError, warn_if
 from bslife.inputs.messages import check_alpha, refuse_unknown, suggestion
@@ -25,6 +27,10 @@ from bslife.reports.predictions import PredictionResults
 from bslife.reports.summary import activation_energy_notes, count_facts
 from bslife.reports.tables import TextSummary, TextTable, fact_rows, number
 from bslife.results.lifetime import LifetimeResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_TRACES = 40
 _LOWEST_NAMED = 3
@@ -95,28 +101,28 @@ class BayesResults(SavableResults):
 
     @property
     @np.errstate(all="ignore")
-    def params(self) -> Any:
+    def params(self) -> Vector:
         """The posterior means."""
         held = self._spec.parameters.held
         return self._spec.by_parameter(np.where(np.isnan(held), self._pooled.mean(axis=0), held))
 
     @property
     @np.errstate(all="ignore")
-    def bse(self) -> Any:
+    def bse(self) -> Vector:
         """The posterior standard deviations."""
         return self._spec.by_parameter(
             self._pooled.std(axis=0, ddof=1) * self.model.fixed_paramsmask
         )
 
     @np.errstate(all="ignore")
-    def cov_params(self) -> Any:
+    def cov_params(self) -> Table:
         """Return the posterior covariance of the parameters."""
         free = self.model.fixed_paramsmask
         cov = np.cov(self._pooled, rowvar=False) * np.outer(free, free)
         return self._spec.by_parameter(cov, self.model.exog_names)
 
     @np.errstate(all="ignore")
-    def conf_int(self, alpha: float = 0.05) -> Any:
+    def conf_int(self, alpha: float = 0.05) -> Table:
         """Return equal-tailed credible intervals.
 
         Parameters
@@ -135,29 +141,29 @@ class BayesResults(SavableResults):
         )
 
     @property
-    def rhat(self) -> Any:
+    def rhat(self) -> Vector:
         """The rank-normalised split R-hat; NaN for a fixed parameter."""
         return self._of_free(self._convergence.rhat)
 
     @property
-    def ess(self) -> Any:
+    def ess(self) -> Vector:
         """The bulk effective sample size; NaN for a fixed parameter."""
         return self._of_free(self._convergence.bulk)
 
     @property
-    def ess_tail(self) -> Any:
+    def ess_tail(self) -> Vector:
         """The effective sample size of the 5% and 95% quantiles; NaN for a fixed parameter."""
         return self._of_free(self._convergence.tail)
 
     @property
-    def log_cpo(self) -> Any:
+    def log_cpo(self) -> Vector:
         """The log of :attr:`cpo`, which does not underflow."""
         values = self.outcome.ordinates()[0].copy()
         warn_if(self.outcome.instability(), ConvergenceWarning)
         return self._spec.by_row(values, "log_cpo")
 
     @property
-    def cpo(self) -> Any:
+    def cpo(self) -> Vector:
         """Each row's density (its probability, if censored) given all the other rows.
 
         With counts, one unit of the row is left out.
@@ -182,10 +188,10 @@ class BayesResults(SavableResults):
 
     def get_prediction(
         self,
-        exog: Any = None,
-        which: str | None = None,
-        at: Any = None,
-        given: Any = None,
+        exog: NewRows | None = None,
+        which: Which | None = None,
+        at: ArrayLike | None = None,
+        given: PerRow | None = None,
         **keywords: Any,
     ) -> PredictionResults:
         """Predict with posterior standard deviations and equal-tailed credible limits.
@@ -213,12 +219,12 @@ class BayesResults(SavableResults):
 
     def predict(
         self,
-        exog: Any = None,
-        which: str | None = None,
-        at: Any = None,
-        given: Any = None,
+        exog: NewRows | None = None,
+        which: Which | None = None,
+        at: ArrayLike | None = None,
+        given: PerRow | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Vector | Table:
         """Return the point predictions of :meth:`get_prediction`.
 
         Parameters
@@ -306,7 +312,7 @@ class BayesResults(SavableResults):
         notes += activation_energy_notes(self._spec, np.asarray(self.params), limits, alpha)
         return TextSummary(tables, notes)
 
-    def plot_trace(self, params: Any = None) -> Any:
+    def plot_trace(self, params: Names | None = None) -> Figure:
         """Plot each chain's draws in order, beside their histograms.
 
         Parameters
@@ -336,7 +342,7 @@ class BayesResults(SavableResults):
             )
         return figures.plot_trace(self._chains[..., list(map(known.index, names))], names)
 
-    def plot_cpo(self, ax: Any = None) -> Any:
+    def plot_cpo(self, ax: Axes | None = None) -> Figure:
         """Plot each row's log CPO; the lowest are the rows that the others predict worst.
 
         Parameters

@@ -1,9 +1,12 @@
 """Figures that compare several fits of the same lifetimes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bslife.graphics import candidates
 from bslife.graphics.axes import TimeAxis
@@ -13,6 +16,10 @@ from bslife.inference.nonparametric import ObservedSurvival
 from bslife.inputs.columns import as_floats
 from bslife.reports import plotted_groups
 from bslife.results.base import ResultsBase
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _read(
@@ -52,8 +59,12 @@ def _read(
 
 
 def plot_comparison(
-    fits: Mapping[Any, Any], *, where: Any = None, given: float | None = None, ax: Any = None
-) -> Any:
+    fits: Mapping[Any, Any],
+    *,
+    where: ArrayLike | None = None,
+    given: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw each fit's survival over the Kaplan-Meier curve, or Turnbull's for intervals.
 
     A fit's curve is the mean of its rows' curves, so models with different covariates can
@@ -85,8 +96,12 @@ def plot_comparison(
 
 
 def plot_comparison_quantiles(
-    fits: Mapping[Any, Any], *, where: Any = None, given: float | None = None, ax: Any = None
-) -> Any:
+    fits: Mapping[Any, Any],
+    *,
+    where: ArrayLike | None = None,
+    given: float | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw each fit's quantiles against those of the Kaplan-Meier or Turnbull curve.
 
     A good fit follows the diagonal. The axes are logarithmic, which shows the early failures

@@ -1,6 +1,8 @@
 """The diagnostic report, and the figures that go with it."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -11,6 +13,7 @@ from bslife.diagnostics.rows import largest
 from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
+from bslife.hints import Censoring, PerRow, ResidualKind, Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
@@ -20,6 +23,10 @@ from bslife.reports.envelope import Envelope, residual_name
 from bslife.reports.influence import leading
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FEWEST_SIMULATED_UNITS, _MOST_SIMULATED_UNITS = 500, 10_000
 _FEWEST_REPORT_REPLICATES = 49
@@ -46,10 +53,10 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         self,
         alpha: float = 0.05,
         nrep: int = 199,
-        rng: Any = None,
+        rng: Seed | None = None,
         *,
-        censoring: str = "random",
-        strata: Any = None,
+        censoring: Censoring = "random",
+        strata: PerRow | None = None,
     ) -> DiagnosticReport:
         """Check whether the fit can be trusted, and find the cases that decide it.
 
@@ -117,13 +124,13 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
 
     def plot_residuals(
         self,
-        kind: str = "quantile",
+        kind: ResidualKind = "quantile",
         against: str = "fitted",
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         randomize: bool = False,
-        rng: Any = None,
-    ) -> Any:
+        rng: Seed | None = None,
+    ) -> Figure:
         """Plot residuals, marking the censored rows and naming the far ones.
 
         Parameters
@@ -144,7 +151,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         ylabel = residual_name(kind, randomize and kind not in residuals.COUNTING_KINDS)
         return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)
 
-    def plot_weights(self, which: str = "residual", ax: Any = None) -> Any:
+    def plot_weights(self, which: str = "residual", ax: Axes | None = None) -> Figure:
         """Plot the robust weights, and name the cases that have lost more than half of theirs.
 
         A likelihood fit weighs all cases alike, so it shows those of ``fit(estimator="robust")``.
@@ -181,8 +188,13 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         return plot_panel(panel, ax)
 
     def plot_diagnostics(
-        self, nrep: int = 199, rng: Any = None, *, censoring: str = "random", strata: Any = None
-    ) -> Any:
+        self,
+        nrep: int = 199,
+        rng: Seed | None = None,
+        *,
+        censoring: Censoring = "random",
+        strata: PerRow | None = None,
+    ) -> Figure:
         """Draw the Q-Q envelope, residuals against fitted values and leverage, and Cook's distance.
 
         Parameters

@@ -1,5 +1,7 @@
 """Likelihood-ratio and score tests of nested models."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.families.derivatives import Array
+from bslife.hints import Censoring, PerRow, Seed
 from bslife.inference import bootstrap, nested
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_count
@@ -37,12 +40,12 @@ class HypothesisMethods(WaldMethods):
 
     def compare_lr_test(
         self,
-        restricted: Any,
+        restricted: ResultsBase,
         nrep: int | None = None,
-        rng: Any = None,
+        rng: Seed | None = None,
         *,
-        censoring: str = "random",
-        strata: Any = None,
+        censoring: Censoring = "random",
+        strata: PerRow | None = None,
         n_jobs: int = 1,
     ) -> tuple[float, float, int]:
         """Test a restricted model against this one by the likelihood ratio.
@@ -84,7 +87,7 @@ class HypothesisMethods(WaldMethods):
         warn_of_failures(nrep - len(ratios), nrep)
         return statistic, float((1 + np.sum(ratios >= statistic)) / (1 + len(ratios))), df
 
-    def compare_score_test(self, restricted: Any) -> tuple[float, float, int]:
+    def compare_score_test(self, restricted: ResultsBase) -> tuple[float, float, int]:
         """Test a restricted model against this one by Rao's score, with observed information.
 
         Parameters

@@ -1,13 +1,18 @@
 """Case deletion, local influence, and the tests for outliers and a constant shape."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.diagnostics import local, outliers, shape
+from bslife.hints import Names, Scheme
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_alpha, check_choice, listed
 from bslife.reports.cases import read_case_sets, read_parameters
@@ -45,7 +50,7 @@ class InfluenceMethods(ResultsBase):
         self.outcome.need_estimates("Case deletion")
         return Influence(self.outcome, bool(exact))
 
-    def deletion_table(self, cases: Any, alpha: float = 0.05) -> pd.DataFrame:
+    def deletion_table(self, cases: Hashable | Iterable[Any], alpha: float = 0.05) -> pd.DataFrame:
         """Refit without some cases, and show what changes.
 
         Parameters
@@ -87,7 +92,10 @@ class InfluenceMethods(ResultsBase):
         return table
 
     def get_local_influence(
-        self, scheme: str = "case_weight", covariate: str | None = None, params: Any = None
+        self,
+        scheme: Scheme = "case_weight",
+        covariate: str | None = None,
+        params: Names | None = None,
     ) -> LocalInfluence:
         """Measure how sharply the fit responds to small perturbations of each case.
 
@@ -171,7 +179,7 @@ class InfluenceMethods(ResultsBase):
         return pd.DataFrame(columns, self._spec.case_labels, copy=False)
 
     def constant_shape_test(
-        self, covariates: Any = None, method: str | None = None
+        self, covariates: Names | ArrayLike | None = None, method: str | None = None
     ) -> tuple[float, float, int]:
         """Test a constant shape against one whose log is linear in covariates.
 

@@ -1,11 +1,14 @@
 """Confidence limits of parameters: Wald, profile and bootstrap."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bslife.estimation.coordinates import from_logs
+from bslife.hints import Censoring, LimitMethod, PerRow, Seed, Table
 from bslife.inference import bootstrap, profile
 from bslife.inference.prediction import wald_limits
 from bslife.inputs.messages import check_alpha, check_choice, check_count, refuse_unknown
@@ -51,7 +54,7 @@ class IntervalMethods(ResultsBase):
             return False
         return not fit.cases.is_unbounded(fit.theta)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "wald", **keywords: Any) -> Any:
+    def conf_int(self, alpha: float = 0.05, method: LimitMethod = "wald", **keywords: Any) -> Table:
         """Return confidence limits of the parameters.
 
         Parameters
@@ -83,7 +86,7 @@ class IntervalMethods(ResultsBase):
         return self._spec.by_parameter(from_logs(limits.T, estimate.is_positive).T)
 
     def time_ratios(
-        self, alpha: float = 0.05, method: str = "wald", **keywords: Any
+        self, alpha: float = 0.05, method: LimitMethod = "wald", **keywords: Any
     ) -> pd.DataFrame:
         """Return the factor by which one unit of each covariate multiplies life.
 
@@ -110,11 +113,11 @@ class IntervalMethods(ResultsBase):
         self,
         nrep: int = 999,
         kind: str | None = None,
-        rng: Any = None,
+        rng: Seed | None = None,
         n_jobs: int = 1,
         *,
-        censoring: str = "random",
-        strata: Any = None,
+        censoring: Censoring = "random",
+        strata: PerRow | None = None,
     ) -> BootstrapResults:
         """Refit simulated or resampled data, with this fit's estimator and covariance.
 

@@ -1,13 +1,18 @@
 """Accelerated life tests."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.families.derivatives import Array
+from bslife.hints import LimitMethod, NewRows, PerRow
 from bslife.inference import acceleration, levels
 from bslife.inference.prediction import wald_limits
 from bslife.inference.quantities import Quantity
@@ -35,16 +40,16 @@ class LifeTestMethods(PredictionMethods):
 
     def acceleration_factor(
         self,
-        use: Any,
-        test: Any,
+        use: NewRows,
+        test: NewRows,
         alpha: float = 0.05,
-        method: str = "wald",
+        method: LimitMethod = "wald",
         *,
         which: str | None = None,
         at: float | None = None,
-        offset: Any = None,
-        exog_dispersion: Any = None,
-        exog_cure: Any = None,
+        offset: Sequence[ArrayLike] | None = None,
+        exog_dispersion: Sequence[ArrayLike] | None = None,
+        exog_cure: Sequence[ArrayLike] | None = None,
         **keywords: Any,
     ) -> pd.DataFrame:
         """Return the life at use conditions divided by the life at test conditions.
@@ -161,7 +166,7 @@ class LifeTestMethods(PredictionMethods):
             )
         return groups
 
-    def life_stress_test(self, by: Any = None) -> tuple[float, float, int]:
+    def life_stress_test(self, by: PerRow | list[str] | None = None) -> tuple[float, float, int]:
         """Test the life-stress law against one location per level, by the likelihood ratio.
 
         Other covariates and the model of the shape are kept. A level without failures counts
@@ -184,7 +189,7 @@ class LifeTestMethods(PredictionMethods):
         statistic, df = levels.lack_of_fit(self._fit, groups.codes)
         return statistic, float(special.chdtrc(df, statistic)), df
 
-    def common_shape_test(self, by: Any = None) -> tuple[float, float, int]:
+    def common_shape_test(self, by: PerRow | list[str] | None = None) -> tuple[float, float, int]:
         """Test one shape for all levels against one for each, by the likelihood ratio.
 
         The shape is the parameter that ``dispersion=`` would model; the fit's own dispersion

@@ -1,14 +1,22 @@
 """The results of the gamma-rates and gamma-process models."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bslife.graphics import posterior as figures
 from bslife.reports.tables import TextSummary
 from bslife.results.bayes import BayesResults
 from bslife.results.lifetime import LifetimeResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class MarginalResults(LifetimeResults):
@@ -19,7 +27,7 @@ class MarginalResults(LifetimeResults):
         yname: str | None = None,
         title: str | None = None,
         alpha: float = 0.05,
-        xname: Any = None,
+        xname: Sequence[str] | None = None,
     ) -> TextSummary:
         """Summarize the fit, as :meth:`LifetimeResults.summary` does; `xname` comes last."""
         return super().summary(yname, xname, title, alpha)
@@ -34,7 +42,7 @@ class BaselineMethods:
     def _known_until(self) -> float:
         return self.model.cuts[-1]
 
-    def baseline_survival(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def baseline_survival(self, at: ArrayLike | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the baseline survival, with pointwise limits.
 
         Parameters
@@ -54,7 +62,7 @@ class BaselineMethods:
         found = self.get_prediction(origin, "sf", times, offset=0.0, transform=False)
         return found.summary_frame(alpha).droplevel(0).rename_axis("time")
 
-    def plot_baseline(self, alpha: float = 0.05, ax: Any = None) -> Any:
+    def plot_baseline(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
         """Plot the baseline survival with its pointwise band.
 
         Parameters

@@ -1,12 +1,16 @@
 """Figures of the fitted distribution."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bslife.graphics import curves
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
+from bslife.hints import NewRows, PerRow
 from bslife.inference.cohort import Band
 from bslife.inputs.messages import check_alpha, refuse_unknown
 from bslife.inputs.requests import ROW_KEYWORDS
@@ -14,6 +18,10 @@ from bslife.inputs.variables import Variables
 from bslife.reports import plotted_groups, stress_plot
 from bslife.reports.plotted_groups import PlottedGroup, read_log_age, time_grid
 from bslife.results.predictions import PredictionMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _KEYWORDS = ("exog", "by", "alpha", "given", "ax", *ROW_KEYWORDS)
 
@@ -43,15 +51,15 @@ class PlotMethods(PredictionMethods):
 
     def plot_survival(
         self,
-        exog: Any = None,
+        exog: NewRows | None = None,
         *,
-        by: Any = None,
+        by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
         given: float | None = None,
         until: float | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Figure:
         """Draw fitted survival, with pointwise bands, over each group's Kaplan-Meier curve.
 
         A group's fitted curve is the mean of its rows' curves, so the two are comparable
@@ -93,15 +101,15 @@ class PlotMethods(PredictionMethods):
 
     def plot_hazard(
         self,
-        exog: Any = None,
+        exog: NewRows | None = None,
         *,
-        by: Any = None,
+        by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
         given: float | None = None,
         until: float | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Figure:
         """Draw the fitted hazard, with pointwise bands, and the observed one over bins of time.
 
         A group's hazard is that of its survivors. Where covariates vary within the group its
@@ -129,14 +137,14 @@ class PlotMethods(PredictionMethods):
 
     def plot_probability(
         self,
-        exog: Any = None,
+        exog: NewRows | None = None,
         *,
-        by: Any = None,
+        by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
         given: float | None = None,
-        ax: Any = None,
+        ax: Axes | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Figure:
         """Draw each level's failures and fitted distribution on the family's probability paper.
 
         The paper is ruled for the fitted shape, so the fit is a straight line for every
@@ -179,12 +187,12 @@ class PlotMethods(PredictionMethods):
     def plot_life_stress(
         self,
         stress: str | None = None,
-        use: Any = None,
+        use: float | NewRows | None = None,
         *,
-        quantiles: Any = (0.1, 0.5, 0.9),
+        quantiles: ArrayLike = (0.1, 0.5, 0.9),
         alpha: float | None = 0.05,
-        ax: Any = None,
-    ) -> Any:
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw the lifetimes against a stress, with fitted quantiles and pointwise bands.
 
         The axes make the stress's law a straight line. Any other covariate, and an offset, is

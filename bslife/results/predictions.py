@@ -1,7 +1,12 @@
 """Predictions from a fit, with their limits."""
 
+from __future__ import annotations
+
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from bslife.hints import LimitMethod, NewRows, PerRow, Table, Vector, Which
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.reports.predictions import PredictionResults, predicted_table, with_limits
@@ -13,12 +18,12 @@ class PredictionMethods(IntervalMethods):
 
     def predict(
         self,
-        exog: Any = None,
-        which: str | None = None,
-        at: Any = None,
-        given: Any = None,
+        exog: NewRows | None = None,
+        which: Which | None = None,
+        at: ArrayLike | None = None,
+        given: PerRow | None = None,
         **keywords: Any,
-    ) -> Any:
+    ) -> Vector | Table:
         """Predict for new rows, or for the fitted ones.
 
         Parameters
@@ -52,17 +57,17 @@ class PredictionMethods(IntervalMethods):
         return request.label(predicted_table(self.outcome, request)[1])
 
     @property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> Vector:
         """The default prediction for the fitted rows."""
         return self.predict()
 
     def get_prediction(
         self,
-        exog: Any = None,
-        which: str | None = None,
-        at: Any = None,
-        given: Any = None,
-        method: str = "wald",
+        exog: NewRows | None = None,
+        which: Which | None = None,
+        at: ArrayLike | None = None,
+        given: PerRow | None = None,
+        method: LimitMethod = "wald",
         **keywords: Any,
     ) -> PredictionResults:
         """Predict with standard errors and confidence limits.

@@ -1,11 +1,12 @@
 """Residuals, and their simulated envelopes."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarning
 
 from bslife.diagnostics import envelope, residuals
+from bslife.hints import Censoring, PerRow, ResidualKind, Seed, Vector
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_choice, check_count
 from bslife.reports.envelope import Envelope
@@ -21,7 +22,9 @@ class ResidualMethods(PredictionMethods):
     and an interval's is its median; martingale and deviance residuals allow for censoring.
     """
 
-    def get_residuals(self, kind: str = "quantile", rng: Any = None, randomize: bool = True) -> Any:
+    def get_residuals(
+        self, kind: ResidualKind = "quantile", rng: Seed | None = None, randomize: bool = True
+    ) -> Vector:
         """Return residuals, with a random draw in place of each censored row's bound.
 
         Parameters
@@ -46,43 +49,43 @@ class ResidualMethods(PredictionMethods):
         return self._spec.by_row(values, f"resid_{kind}")
 
     @property
-    def resid_response(self) -> Any:
+    def resid_response(self) -> Vector:
         """The log time minus the fitted location."""
         return self.get_residuals("response", randomize=False)
 
     @property
-    def resid_standardized(self) -> Any:
+    def resid_standardized(self) -> Vector:
         """The response residual, less its mean and over its standard deviation."""
         return self.get_residuals("standardized", randomize=False)
 
     @property
-    def resid_quantile(self) -> Any:
+    def resid_quantile(self) -> Vector:
         """The normal quantile of the fitted cdf: negative for an early failure."""
         return self.get_residuals("quantile", randomize=False)
 
     @property
-    def resid_cox_snell(self) -> Any:
+    def resid_cox_snell(self) -> Vector:
         """The fitted cumulative hazard since entry: unit exponential under a true model."""
         return self.get_residuals("cox_snell", randomize=False)
 
     @property
-    def resid_martingale(self) -> Any:
+    def resid_martingale(self) -> Vector:
         """Observed minus expected failures: positive for an early failure."""
         return self.get_residuals("martingale", randomize=False)
 
     @property
-    def resid_deviance(self) -> Any:
+    def resid_deviance(self) -> Vector:
         """The martingale residual, made more nearly symmetric."""
         return self.get_residuals("deviance", randomize=False)
 
     def get_envelope(
         self,
-        kind: str = "quantile",
+        kind: ResidualKind = "quantile",
         nrep: int = 199,
-        rng: Any = None,
+        rng: Seed | None = None,
         *,
-        censoring: str = "random",
-        strata: Any = None,
+        censoring: Censoring = "random",
+        strata: PerRow | None = None,
         randomize: bool = True,
         n_jobs: int = 1,
     ) -> Envelope:

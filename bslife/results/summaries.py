@@ -1,6 +1,9 @@
 """The printed summaries of a fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,9 @@ from bslife.inputs.messages import check_alpha
 from bslife.reports.summary import FitSummary
 from bslife.reports.tables import TextSummary, number
 from bslife.results.intervals import IntervalMethods
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary2 import Summary
 
 
 class SummaryMethods(IntervalMethods):
@@ -30,7 +36,7 @@ class SummaryMethods(IntervalMethods):
     def summary(
         self,
         yname: str | None = None,
-        xname: Any = None,
+        xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
     ) -> TextSummary:
@@ -58,11 +64,11 @@ class SummaryMethods(IntervalMethods):
     def summary2(
         self,
         yname: str | None = None,
-        xname: Any = None,
+        xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
         float_format: str | None = None,
-    ) -> Any:
+    ) -> Summary:
         """Summarize the fit, keeping the tables as data frames.
 
         Parameters

@@ -1,10 +1,14 @@
 """Wald tests that survive any units, a diverging parameter, and either formula engine."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import (
     ContrastResults,
     MultiCompResult,
@@ -14,6 +18,7 @@ from statsmodels.stats.contrast import (
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from bslife.families.derivatives import Array
+from bslife.hints import Hypotheses, Table
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import listed, suggestion
 from bslife.results.base import ResultsBase
@@ -27,12 +32,12 @@ class WaldMethods(ResultsBase):
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
+        r_matrix: ArrayLike | None = None,
+        column: ArrayLike | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Table:
         """Return the covariance of the parameters, or of linear combinations of them.
 
         Parameters
@@ -82,7 +87,7 @@ class WaldMethods(ResultsBase):
         return parsed.coefs, parsed.constants[:, 0]
 
     def t_test(
-        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test linear hypotheses one by one.
 
@@ -115,9 +120,9 @@ class WaldMethods(ResultsBase):
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Hypotheses,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
@@ -171,8 +176,8 @@ class WaldMethods(ResultsBase):
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
+        extra_constraints: list[tuple[str, Any]] | None = None,
+        combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
         """Test each term of the formulas, with all of its columns together.
@@ -221,7 +226,11 @@ class WaldMethods(ResultsBase):
         return WaldTestResults(None, "chi2", None, table=table)
 
     def t_test_pairwise(
-        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+        self,
+        term_name: str,
+        method: str | list[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
     ) -> MultiCompResult:
         """Compare every pair of a factor's levels, with multiplicity adjustment.
 
@@ -271,7 +280,9 @@ class WaldMethods(ResultsBase):
         first, second = np.triu_indices(len(levels), 1)
         contrasts = np.zeros((len(first), self.model.nparams))
         contrasts[:, self._spec.terms[term_name]] = coding[second] - coding[first]
-        labels = [f"{levels[j]}-{levels[i]}" for i, j in zip(first, second, strict=True)]
+        labels = [
+            f"{levels[j]}-{levels[i]}" for i, j in zip(first.tolist(), second.tolist(), strict=True)
+        ]
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=labels)
         return MultiCompResult(
             result_frame=frame,

@@ -1,12 +1,16 @@
 """Censor simulated lifetimes."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from bslife.families.derivatives import Array
+from bslife.hints import Distribution, Seed
 from bslife.inputs.columns import as_floats
 from bslife.inputs.messages import check_count, check_positive
 
@@ -32,7 +36,11 @@ def _censored(times: Array, stops: Any) -> Censored:
 
 
 def censor_random(
-    times: Any, share: float, rng: Any = None, distribution: Any = None, reference: Any = None
+    times: ArrayLike,
+    share: float,
+    rng: Seed | None = None,
+    distribution: Distribution | None = None,
+    reference: ArrayLike | None = None,
 ) -> Censored:
     """Censor at random times, scaled so that a wanted share is censored on average.
 
@@ -85,7 +93,7 @@ def censor_random(
     return _censored(times, scale * distribution.rvs(size=len(times), random_state=rng))
 
 
-def censor_type1(times: Any, stop: float) -> Censored:
+def censor_type1(times: ArrayLike, stop: float) -> Censored:
     """Censor every unit that is still running at a fixed time.
 
     Parameters
@@ -103,7 +111,7 @@ def censor_type1(times: Any, stop: float) -> Censored:
     return _censored(_lifetimes(times), check_positive("stop", stop))
 
 
-def censor_type2(times: Any, failures: int) -> Censored:
+def censor_type2(times: ArrayLike, failures: int) -> Censored:
     """Censor every unit that is still running at a given number of failures.
 
     Parameters

@@ -1,12 +1,14 @@
 """Outliers and heavy-tailed errors for simulated data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
+from bslife.hints import Seed
 from bslife.inputs.columns import as_floats, column_of
 from bslife.inputs.frames import as_frame
 from bslife.inputs.messages import check_choice, check_count, check_positive, refuse_unknown
@@ -24,7 +26,7 @@ def contaminate(
     count: int,
     shift: Mapping[str, float] | None = None,
     log_shift: Mapping[str, float] | None = None,
-    rng: Any = None,
+    rng: Seed | None = None,
 ) -> pd.DataFrame:
     """Move some randomly chosen rows.
 
@@ -65,7 +67,9 @@ def contaminate(
     return result
 
 
-def log_symmetric_errors(kind: str, size: int, rng: Any = None, **parameters: float) -> Array:
+def log_symmetric_errors(
+    kind: str, size: int, rng: Seed | None = None, **parameters: float
+) -> Array:
     """Draw symmetric errors for log times: ``time = median * exp(sigma * errors)``.
 
     Parameters

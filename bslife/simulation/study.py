@@ -1,12 +1,14 @@
 """Run a Monte Carlo study, and summarize it."""
 
+from __future__ import annotations
+
 import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,12 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from bslife.estimation.parallel import map_replicates
 from bslife.families.derivatives import Array
 from bslife.graphics.study import plot_study
+from bslife.hints import Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_count, suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _REPLICATES_PER_TASK = 10
 _NOT_CONVERGED = "did not converge"
@@ -122,7 +128,7 @@ class MonteCarloResults:
             else f"{text}\n\nFailed fits\n{self.failures.to_string(index=False)}"
         )
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """Draw each parameter's estimates and coverage, by estimator.
 
         Returns
@@ -189,9 +195,9 @@ def _replicates(
 def monte_carlo(
     generate: Callable[[np.random.Generator], Any],
     estimators: Mapping[str, Callable[[Any], Any]],
-    truth: Any,
+    truth: Mapping[str, float] | pd.Series,
     nrep: int,
-    rng: Any = None,
+    rng: Seed | None = None,
     n_jobs: int = 1,
     alpha: float = 0.05,
 ) -> MonteCarloResults:

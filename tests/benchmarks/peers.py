@@ -93,6 +93,17 @@ def lifelines(sample):
     )
 
 
+def lifelines_gengamma(sample):
+    frame, formula = sample.frame, sample.formula.partition("~")[2]
+    regressors = {"mu_": formula, "sigma_": "1", "lambda_": "1"}
+
+    def work(module):
+        fitter = module.GeneralizedGammaRegressionFitter()
+        return fitter.fit(frame, "time", "status", regressors=regressors).log_likelihood_
+
+    return in_python("lifelines", work)
+
+
 def surpyval(sample):
     def work(module):
         fit = module.AFT(module.BirnbaumSaunders).fit(

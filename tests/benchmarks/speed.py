@@ -1,6 +1,6 @@
 """Speed and memory, beside the peers and as the data grow.
 
-Run ``python -m tests.benchmarks.speed``, or name some parts: peers, scaling, costs.
+Run ``python -m tests.benchmarks.speed``, or name some parts: peers, scaling, costs, models.
 Everything uses one thread, as the peers do.
 """
 
@@ -179,7 +179,30 @@ def costs():
         )
 
 
+def newer_models():
+    data = sample("weibull", 20_000, 5)
+    frame = data.frame
+    report(
+        "Generalized gamma 20,000 x 5",
+        lambda: measure(lambda: bsf.gengamma(data.formula, frame, status="status").fit().llf),
+        "lifelines",
+        partial(peers.lifelines_gengamma, data),
+        50,
+    )
+    data, rng = sample("weibull", 100_000, 5), np.random.default_rng(1)
+    cured = rng.random(len(data.time)) < 0.3
+    stops = rng.uniform(0, np.quantile(data.time, 0.999), len(cured))
+    data = data._replace(time=np.where(cured, stops, data.time), status=data.status * ~cured)
+    plain = seconds(partial(fit, "weibull", data))[0]
+    for name, design in (("a constant share", data.exog[:, :1]), ("5 covariates", data.exog)):
+        build = partial(
+            bslife.WeibullModel, data.time, data.exog, status=data.status, exog_cure=design
+        )
+        elapsed = seconds(lambda build=build: build().fit().bse)[0]
+        print(f"Cure fit, 100,000 x 5, {name}: {1e3 * elapsed:.0f} ms, {elapsed / plain:.1f} fits")
+
+
 if __name__ == "__main__":
-    parts = {"peers": beside_peers, "scaling": scaling, "costs": costs}
+    parts = {"peers": beside_peers, "scaling": scaling, "costs": costs, "models": newer_models}
     for part in sys.argv[1:] or parts:
         parts[part]()
