@@ -50,7 +50,7 @@ TERMS = {
     ],
     "grade": ["grade", "C(grade, Poly)", "grade.cat.codes", "I(grade > 'low')"],
     "flag": ["flag", "I(~flag)", "np.where(flag, 2.0, 1.0)"],
-    "made": ["made.dt.dayofyear", "C(made.dt.year)", "I((made - start).dt.days)"],
+    "made": ["made.dt.day_of_year", "C(made.dt.year)", "I((made - start).dt.days)"],
     "sparse": ["sparse.fillna(0)", "sparse.isna()", "np.nan_to_num(sparse)", "filled(sparse)"],
 }
 # These have no value for new rows.
