@@ -119,7 +119,7 @@ class Cured(Susceptible):
     @staticmethod
     def _mixed(rows: Derivatives, failed: Values, logit: Values) -> Derivatives:
         """Turn the susceptibles' log probabilities into everyone's: the cured all survive."""
-        share, log_rest = special.expit(logit), special.log_expit(-logit)
+        log_rest = -np.maximum(logit, 0.0) - np.log1p(np.exp(-np.abs(logit)))
         gap = np.where(failed, -np.inf, logit - rows.value)
         small = np.exp(-np.abs(gap))
         value = log_rest + np.where(gap > 0, logit, rows.value) + np.log1p(small)
@@ -133,12 +133,12 @@ class Cured(Susceptible):
         )
         if not liable.all():
             rows = rows.map(lambda entry: np.where(liable == 0, 0.0, entry))
-        doubt = cured * liable
+        doubt, share = cured * liable, np.exp(logit + log_rest)
         return _widened(
             rows.chain(value, liable, doubt),
             cured - share,
             [-doubt * entry for entry in rows.first] if rows.second else (),
-            doubt - share * np.exp(log_rest),
+            doubt - share * (1 - share),
         )
 
     def log_density_or_survival(
