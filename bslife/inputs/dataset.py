@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,6 +139,12 @@ def incomplete_rows(
     return incomplete
 
 
+def is_finite(design: Design) -> bool:
+    """Tell whether a design is finite, by its greatest mean square, which any NaN also takes."""
+    squares = design.gram.diagonal()
+    return not len(squares) or isfinite(squares[squares.argmax()])
+
+
 def check_sample(sample: Sample, layout: Layout) -> None:
     """Refuse data from which the parameters cannot be estimated."""
     labels = sample.rows.labels
@@ -157,7 +164,7 @@ def check_sample(sample: Sample, layout: Layout) -> None:
 
 def _check_design(design: Design, names: list[str], labels: Any) -> None:
     matrix = design.matrix
-    if not np.isfinite(design.gram).all():
+    if not is_finite(design):
         column = int(np.argmin(np.isfinite(design.gram.diagonal())))
         too_large = ~(np.abs(matrix[:, column]) < 1e140)
         remedy = "Correct, rescale or drop such rows; a log of 0 is a common cause."

@@ -1,6 +1,7 @@
 """Question data that can be fitted but probably do not mean what the fit would take them for."""
 
 import ast
+import html
 import re
 import unicodedata
 from collections import defaultdict
@@ -13,7 +14,7 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.inputs import idioms, text_numbers
 from bslife.inputs.alerts import warn
-from bslife.inputs.columns import as_floats
+from bslife.inputs.columns import as_floats, blanks
 from bslife.inputs.expressions import Expression
 from bslife.inputs.messages import listed
 from bslife.inputs.sizes import MOST_COLUMNS
@@ -119,7 +120,7 @@ def _question_levels(name: str, counts: dict[Any, int], is_categorical: bool) ->
         return
     spellings = defaultdict(list)
     for level in sorted(counts, key=counts.__getitem__, reverse=True):
-        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", str(level)))
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", html.unescape(str(level)))).strip()
         text = marked[2] if (marked := _MARKED_UP.fullmatch(text)) else text
         spellings[" ".join(text.split()).casefold()].append(level)
     source = f"data[{name!r}]" + ".astype(object)" * is_categorical
@@ -168,14 +169,15 @@ def about_gaps(
             f"{zero}, as with .fillna(0). Leaving them out makes life look longer."
         )
     censored = ~np.isfinite(per_row["upper"]) if status is None else status == 0
-    if status is not None and (blank := (status != status) & ~np.isnan(time)).any():
+    unknown = None if status is None else blanks(status)
+    if unknown is not None and (blank := unknown & ~np.isnan(time)).any():
         share = f"{subject(blank)} is missing in {blank.sum():,} of {len(time):,} rows"
         if not censored.any():
             return (
                 f"{share}, and all the others are failures. If a blank marks a survivor, fill it "
                 "in with .fillna(0). Leaving survivors out makes life look shorter."
             )
-        if not (status == 1).any():
+        if not np.any(status == 1):
             return f"{share}, and no other is a failure. If a blank marks one, use .fillna(1)."
     for name, mask in lost.items():
         if not (censored[mask.argmax()] and censored[mask].all()):

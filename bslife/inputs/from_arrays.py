@@ -98,7 +98,7 @@ def assemble(
 
     # The Gram matrix is needed anyway, and shows a NaN without another pass over the design.
     design, suspects = Design(arrays["exog"]), dict(arrays)
-    if np.isfinite(design.gram).all():
+    if dataset.is_finite(design):
         del suspects["exog"]
     dropped, reason, unusable = {"missing": 0, "empty": 0}, "missing", None
     if lost := dataset.blank_values(suspects):
@@ -143,7 +143,7 @@ def _named(
     """Put the mask of a design with an empty column under that column's name."""
     for keyword in given.keys() & lost.keys():
         matrix = arrays[keyword]
-        if lost[keyword].all() and (empty := np.isnan(matrix).all(axis=0)).any():
+        if lost[keyword][0] and (empty := np.isnan(matrix).all(axis=0)).any():
             name = _names(given[keyword], matrix.shape[1], None)[empty.argmax()]
             return {f"Column {name!r} of {keyword}": lost[keyword]}
     return lost

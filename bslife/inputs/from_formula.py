@@ -204,7 +204,7 @@ def assemble(
         suspects = {
             f"The value of {name}": column
             for design, side in zip(designs, formulas.designs, strict=True)
-            if not np.isfinite(design.gram).all()
+            if not dataset.is_finite(design)
             for name, column in zip(side.info.column_names, design.matrix.T, strict=True)
         }
         lost = dataset.blank_values(suspects)

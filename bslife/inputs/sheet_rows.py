@@ -41,8 +41,8 @@ def question_summary_row(time: Array, rows: Rows, log_response: bool) -> None:
     is_sheet = rows.frame is not None and len(time) <= _LONGEST_SHEET
     # A total is at least the sum of some of the others, which spares most data a pass.
     some = time[: -1 : 1 + len(time) // (16 if len(time) < 10_000 else 256)]
-    add = np.logaddexp if log_response else np.add
-    if len(time) < 3 or not (is_sheet or time[-1] >= add.reduce(some) - 1e-6 * abs(time[-1])):
+    bound = np.logaddexp.reduce(some) if log_response else sum(some.tolist())
+    if len(time) < 3 or not (is_sheet or time.item(-1) >= bound - 1e-6 * abs(bound)):
         return
     with np.errstate(all="ignore"):
         time = np.exp(time) if log_response else time

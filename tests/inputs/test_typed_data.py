@@ -155,7 +155,15 @@ def test_words_that_do_not_say_are_not_guessed(clean, words):
 
 
 @pytest.mark.parametrize(
-    "typo", ["CAFÉ", " Café", "Café\xa0", "Café\u200b", unicodedata.normalize("NFD", "Café")]
+    "typo",
+    [
+        "CAFÉ",
+        "<b>Café</b>&nbsp;",
+        " Café",
+        "Café\xa0",
+        "Café\u200b",
+        unicodedata.normalize("NFD", "Café"),
+    ],
 )
 @pytest.mark.parametrize("dtype", [object, "category", "string"])
 @pytest.mark.parametrize("term", ["maker", "C(maker)", "I(maker == 'Café')"])
