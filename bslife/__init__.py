@@ -4,6 +4,7 @@ from bslife import datasets, distributions, graphics, simulation
 from bslife.formula.comparison import compare_families
 from bslife.inputs.alerts import NoFiniteEstimateWarning
 from bslife.inputs.saving import load
+from bslife.inputs.schedule import Schedule
 from bslife.inputs.transforms import Surv, arrhenius, eyring, inverse_power
 from bslife.models.catalogue import (
     BSMeanModel,
@@ -62,6 +63,7 @@ __all__ = [
     "MarginalResults",
     "NoFiniteEstimateWarning",
     "PredictionResults",
+    "Schedule",
     "Surv",
     "WeibullModel",
     "arrhenius",

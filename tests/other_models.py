@@ -165,6 +165,59 @@ def cured(name):
     )
 
 
+class Shifted(ByCurves):
+    """A distribution averaged over a normal shift of its log, by a dense sum."""
+
+    v = np.linspace(-8, 8, 161)
+
+    def __init__(self, plain, sd):
+        self.plain, self.factors = plain, np.exp(-sd * self.v)
+        self.masses = stats.norm.pdf(self.v) * (self.v[1] - self.v[0])
+
+    def given_rates(self, t):
+        t = np.asarray(t, float)
+        scaled = np.multiply.outer(self.factors, t + np.zeros(np.shape(self.plain.sf(1.0))))
+        with np.errstate(all="ignore"):
+            survival, density = (
+                np.moveaxis(np.nan_to_num(f(scaled)), 0, -1)
+                for f in (self.plain.sf, self.plain.pdf)
+            )
+        return survival, density * self.factors
+
+    sf, pdf = RateMixture.sf, RateMixture.pdf
+
+
+class InterceptCase(GroupCase):
+    """Groups of three share an effect, and their rows have covariates of their own."""
+
+    def distribution(self, params, data):
+        return Shifted(super().distribution(params[:-1], data), np.asarray(params)[-1])
+
+    def sample(self, censoring, n=120, seed=1):
+        options = {key: value for key, value in self.options.items() if key != "groups"}
+        shapes = {key: value for key, value in self.shapes.items() if key != "group_sd"}
+        data = Case(self.name, self.reference, shapes, options).sample(censoring, n, seed)
+        data["lot"] = np.arange(n) // 3
+        life = np.exp(0.5 * np.random.default_rng(seed).normal(size=n))[data["lot"]]
+        return data.assign(
+            **{name: data[name] * life for name in ("t", "upper", "entry") if name in data}
+        )
+
+    def loglikeobs(self, params, data):
+        exact = self.recorded(data).eval("t == upper") & self.is_log
+        return (
+            super().loglikeobs(params, data)
+            + np.log(data["t"].where(exact, 1)).groupby(data["lot"]).sum().to_numpy()
+        )
+
+
+def with_groups(plain):
+    shapes, options = plain.shapes | {"group_sd": 0.5}, plain.options | {"groups": "lot"}
+    return InterceptCase(
+        plain.name, plain.reference, shapes, options, plain.dispersion, f"{plain.id}-groups"
+    )
+
+
 def _exponential_rates(scale, frailty_var):
     return RateMixture(scale, 1.0, frailty_var)
 
@@ -188,4 +241,5 @@ OTHERS = [
     ),
     CoxCase("cox_gamma_process", Steps, {}, {"cuts": CUTS}, label="cox_gamma_process"),
     cured("weibull"),
+    with_groups(case_named("weibull")),
 ]

@@ -223,7 +223,7 @@ def sole_supports(fit: Fit) -> Array:
     cases = fit.cases
     failures = cases.counts * cases.failures
     found = [np.empty(0, int)]
-    for predictor, own in zip(cases.case_law.predictors, cases.law.slices, strict=True):
+    for predictor, own in zip(cases.case_law.predictors, cases.case_law.slices, strict=True):
         if (design := predictor.design) is None or not predictor.size:
             continue
         basis = fit.coordinates.inverse_root[own, own]

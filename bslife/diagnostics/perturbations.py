@@ -51,12 +51,8 @@ def leverage(fit: Fit) -> Array:
     """
 
     def through_estimate(part: Cases) -> Array:
-        law = part.case_law
-        design, own = law.predictors[0].design, law.slices[0]
-        if design is None:
-            return np.zeros(part.ncases)
-        slope = law.link.slope(law.predictors[0].values(fit.theta[own]))
-        return slope * np.einsum("nk,nk->n", design, response_delta(part, fit) @ fit.bread[own].T)
+        moves = response_delta(part, fit) @ fit.bread[part.law.slices[0]].T
+        return np.einsum("nk,nk->n", part.location_slopes(fit.theta), moves)
 
     def hat_value(part: Cases) -> Array:
         _, information, used = shift_information(part, fit)

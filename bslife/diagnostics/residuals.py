@@ -101,9 +101,9 @@ def batch_residuals(
     point = fitted.point(rng)
     if kind == "standardized":
         mean, sd = fitted.lives.moments()
-        return (point - fitted.lives.location - mean) / sd
+        return (fitted.lives.residual(point) - mean) / sd
     if kind == "response":
-        return point - fitted.lives.location
+        return fitted.lives.residual(point)
     return fitted.quantile(point) if kind == "quantile" else fitted.cumhazard(point)
 
 

@@ -14,11 +14,11 @@ from bslife.blocks import BLOCK_CELLS, blocks
 from bslife.estimation import newton
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import Identification, identify
-from bslife.estimation.law import Law, Predictor
+from bslife.estimation.law import Law, Predictor, Predictors
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.newton import Objective, Solution
 from bslife.estimation.regression import Regression
-from bslife.families.derivatives import Array, Derivatives
+from bslife.families.derivatives import Array, Derivatives, Values
 
 _AS_BATCH = itemgetter(None)
 _FEWEST_BLOCK_ROWS = 512
@@ -51,6 +51,8 @@ class Cases(ABC, Generic[OwnLaw]):
 
     #: Whether the shapes can slide far while the fit hardly changes.
     has_ridges: ClassVar[bool] = False
+    #: Whether a group's rows are independent for some value of the parameters.
+    holds_independence: ClassVar[bool] = False
     #: Whether the likelihood responds to a small change in the times.
     has_time_response: ClassVar[bool] = True
 
@@ -93,8 +95,8 @@ class Cases(ABC, Generic[OwnLaw]):
         return None
 
     @property
-    def case_law(self) -> OwnLaw:
-        """The law of one row of each case, whose predictors are those of :meth:`terms`."""
+    def case_law(self) -> Predictors:
+        """The predictors, with one row for each case, in which :meth:`terms` has derivatives."""
         return self.law
 
     @property
@@ -203,6 +205,36 @@ class Cases(ABC, Generic[OwnLaw]):
         """Return each case's score in one predictor, and how every score responds to that one."""
         terms = self.terms(theta, 2)
         return terms.first[predictor], terms.second_with(predictor)
+
+    def predictor_step(self, theta: Array, predictor: int, size: float) -> tuple[Values, Values]:
+        """Return a small step in one predictor, for its rows and for the cases."""
+        step = self.law.steps(self.law.linear(theta), size)[predictor] * np.ones(self.nrows)
+        return step, step
+
+    def differenced_in_predictor(
+        self, function: Callable[[Self], Sequence[Array]], theta: Array, predictor: int
+    ) -> list[Array]:
+        """Return the derivatives of a function of the cases in one of their predictors."""
+        step, of_cases = self.predictor_step(
+            theta, predictor, max(_DIFFERENCE, np.sqrt(self.law.noise))
+        )
+
+        def moved(change: Values) -> Sequence[Array]:
+            predictors, own = list(self.law.predictors), self.law.predictors[predictor]
+            predictors[predictor] = own._replace(
+                offset=change if own.offset is None else own.offset + change
+            )
+            return function(self.with_predictors(predictors))
+
+        return [(a - b) / (2 * of_cases) for a, b in zip(moved(step), moved(-step), strict=True)]
+
+    def location_slopes(self, theta: Array) -> Array:
+        """Return the derivatives of each case's location in the first predictor's coefficients."""
+        effect = self.case_law.predictors[0]
+        if effect.design is None:
+            return np.zeros((self.ncases, effect.size))
+        slope = self.law.link.slope(effect.values(theta[self.law.slices[0]]))
+        return effect.design * np.asarray(slope)[..., None]
 
     def time_response(self, theta: Array) -> list[Array]:
         """Return how each case's scores respond to its log times; entry times stay."""

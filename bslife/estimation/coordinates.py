@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,13 @@ class Coordinates:
         eta_unit = 1.0 if law.link.is_log else law.location_units(theta)[1]
         lengths = np.sqrt((self.inverse_root**2).sum(axis=1))
         return 2 * lengths * law.with_location_unit(np.asarray(2.5 * eta_unit))
+
+    def leading(self, size: int) -> Coordinates:
+        """Return the coordinates of the first entries of ``theta``, for a smaller model."""
+        root, inverse_root = self.root[:size, :size], self.inverse_root[:size, :size]
+        return replace(
+            self, transform=self.transform[:, :size], root=root, inverse_root=inverse_root
+        )
 
     def jacobian(self, theta: Array) -> Array:
         """Return the derivative of the reported parameters in ``theta``."""
@@ -118,6 +125,11 @@ def working_law(
             matrix, design = matrix - means, None
         if matrix is None:
             transform[free, own] = 1.0
+        elif not index and reported.probe is not None:
+            _, transform[free, own], root[own, own], inverse_root[own, own] = Design(
+                matrix[reported.probe]
+            ).working()
+            matrix = matrix @ transform[free, own]
         else:
             matrix, transform[free, own], root[own, own], inverse_root[own, own] = (
                 design or Design(matrix)

@@ -57,13 +57,7 @@ class CureLikelihood(Likelihood):
 
     def search(self, coordinates: Coordinates, maxiter: int) -> Solution:
         plain, size = self._plain(), self.law.slices[-1].start
-        own = replace(
-            coordinates,
-            transform=coordinates.transform[:, :size],
-            root=coordinates.root[:size, :size],
-            inverse_root=coordinates.inverse_root[:size, :size],
-        )
-        uncured = plain.search(own, MAXITER).theta[0]
+        uncured = plain.search(coordinates.leading(size), MAXITER).theta[0]
         trials = np.array([self.start(), self._with_share(uncured, 0.1 * self._surviving)])
         found = self.climb(coordinates, trials, maxiter)
         # Among ends of the same height, prefer one that is finished.

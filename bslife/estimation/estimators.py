@@ -1,6 +1,7 @@
 """The interface of an estimator, and maximum likelihood."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,6 @@ from bslife.families.derivatives import Array
 WARM_START_ROWS = 16_000
 _SUBSAMPLE_FRACTION = 16
 _ROWS_PER_PARAMETER = 40
-_DIFFERENCE = 1e-5
 
 
 class Estimator(ABC):
@@ -54,18 +54,7 @@ class Estimator(ABC):
         self, cases: Cases, theta: Array, predictor: int
     ) -> tuple[Array, list[Array]]:
         """Return each case's term for one predictor, and how every term responds to that one."""
-        law = cases.law
-        step = law.steps(law.linear(theta), max(_DIFFERENCE, np.sqrt(law.noise)))[predictor]
-        step = step * np.ones(cases.nrows)
-
-        def moved(change: Array) -> list[Array]:
-            predictors, own = list(law.predictors), law.predictors[predictor]
-            predictors[predictor] = own._replace(
-                offset=change if own.offset is None else own.offset + change
-            )
-            return self.terms(cases.with_predictors(predictors), theta)
-
-        changes = [(a - b) / (2 * step) for a, b in zip(moved(step), moved(-step), strict=True)]
+        changes = cases.differenced_in_predictor(partial(self.terms, theta=theta), theta, predictor)
         return self.terms(cases, theta)[predictor], changes
 
     def time_response(self, cases: Cases, theta: Array) -> list[Array]:

@@ -74,7 +74,63 @@ class Predictor(NamedTuple):
         return (self.design.T * rows[:, None, :]) @ other.design
 
 
-class Law(ABC):
+class Predictors:
+    """Predictors whose coefficients follow each other in ``theta``, and sums over their rows."""
+
+    def __init__(self, predictors: Sequence[Predictor]) -> None:
+        self.predictors = predictors
+        ends = list(accumulate((predictor.size for predictor in predictors), initial=0))
+        self.slices = list(map(slice, ends, ends[1:]))
+        self.size = ends[-1]
+        self._free = [index for index, predictor in enumerate(predictors) if predictor.size]
+
+    def linear(self, theta: Array) -> list[Array]:
+        """Return every predictor's values."""
+        return [
+            predictor.values(theta[..., part])
+            for predictor, part in zip(self.predictors, self.slices, strict=True)
+        ]
+
+    def spread_out(self, first: Sequence[Values]) -> Array:
+        """Turn derivatives in the predictors into ``(..., rows, size)`` ones in ``theta``."""
+        result = np.empty((*np.broadcast_shapes(*map(np.shape, first)), self.size))
+        for index in self._free:
+            design, column = self.predictors[index].design, np.asarray(first[index])[..., None]
+            if design is None:
+                result[..., self.slices[index]] = column
+            else:
+                np.multiply(column, design, out=result[..., self.slices[index]])
+        return result
+
+    def gradient(self, first: Sequence[Array]) -> Array:
+        """Sum ``(replicates, rows)`` derivatives in the predictors to a gradient in ``theta``."""
+        result = np.empty((len(first[0]), self.size))
+        for index in self._free:
+            result[:, self.slices[index]] = self.predictors[index].total(first[index])
+        return result
+
+    def hessian(self, second: Sequence[Array]) -> Array:
+        """Sum the rows' second derivatives, in the order of ``pairs``, to a Hessian."""
+        result = np.empty((len(second[0]), self.size, self.size))
+        for (i, j), rows in zip(pairs(len(self.predictors)), second, strict=True):
+            if self.predictors[i].size and self.predictors[j].size:
+                block = self.predictors[i].cross_total(rows, self.predictors[j])
+                result[:, self.slices[i], self.slices[j]] = block
+                if i != j:
+                    result[:, self.slices[j], self.slices[i]] = block.transpose(0, 2, 1)
+        return result
+
+    def jacobian(self, entries: Sequence[Sequence[Array]]) -> Array:
+        """Sum the rows' derivatives of equation i in predictor j to a Jacobian."""
+        result = np.empty((len(entries[0][0]), self.size, self.size))
+        for i in self._free:
+            for j in self._free:
+                block = self.predictors[i].cross_total(entries[i][j], self.predictors[j])
+                result[:, self.slices[i], self.slices[j]] = block
+        return result
+
+
+class Law(Predictors, ABC):
     """Linear predictors, and the lives that their values describe.
 
     The first predictor holds the covariates' effect. ``theta`` has every predictor's
@@ -91,15 +147,14 @@ class Law(ABC):
     has_boundary = False
     #: Whether some units never fail.
     has_plateau = False
+    #: The rows of the first design that show its scale, if not all do.
+    probe: Array | None = None
     #: The error of one case's log-likelihood, where that comes from a quadrature.
     noise = 0.0
 
     def __init__(self, link: Link, predictors: Sequence[Predictor]) -> None:
-        self.link, self.predictors = link, predictors
-        ends = list(accumulate((predictor.size for predictor in predictors), initial=0))
-        self.slices = list(map(slice, ends, ends[1:]))
-        self.size = ends[-1]
-        self._free = [index for index, predictor in enumerate(predictors) if predictor.size]
+        super().__init__(predictors)
+        self.link = link
 
     @abstractmethod
     def with_predictors(self, predictors: Sequence[Predictor]) -> Self:
@@ -135,16 +190,13 @@ class Law(ABC):
         """Return the law of some of the rows."""
         return self.with_predictors([predictor.take(rows) for predictor in self.predictors])
 
-    def linear(self, theta: Array) -> list[Array]:
-        """Return every predictor's values."""
-        return [
-            predictor.values(theta[..., part])
-            for predictor, part in zip(self.predictors, self.slices, strict=True)
-        ]
-
     def at(self, theta: Array) -> Lives:
         """Return the rows' distributions at ``(..., size)`` parameters."""
         return self.lives(self.linear(theta))
+
+    def eta(self, linear: Sequence[Array]) -> Array:
+        """Return each row's linear predictor."""
+        return linear[0]
 
     def location_units(self, theta: Array) -> tuple[Array, Array]:
         """Return the natural unit of the location, and the change in ``eta`` per location.
@@ -203,44 +255,6 @@ class Law(ABC):
 
     def _with_slopes(self, function: Callable[[Lives], Array], theta: Array) -> Derivatives:
         return Derivatives(function(self.at(theta)), self.slopes(function, self.linear(theta)))
-
-    def spread_out(self, first: Sequence[Values]) -> Array:
-        """Turn derivatives in the predictors into ``(..., rows, size)`` ones in ``theta``."""
-        result = np.empty((*np.broadcast_shapes(*map(np.shape, first)), self.size))
-        for index in self._free:
-            design, column = self.predictors[index].design, np.asarray(first[index])[..., None]
-            if design is None:
-                result[..., self.slices[index]] = column
-            else:
-                np.multiply(column, design, out=result[..., self.slices[index]])
-        return result
-
-    def gradient(self, first: Sequence[Array]) -> Array:
-        """Sum ``(replicates, rows)`` derivatives in the predictors to a gradient in ``theta``."""
-        result = np.empty((len(first[0]), self.size))
-        for index in self._free:
-            result[:, self.slices[index]] = self.predictors[index].total(first[index])
-        return result
-
-    def hessian(self, second: Sequence[Array]) -> Array:
-        """Sum the rows' second derivatives, in the order of ``pairs``, to a Hessian."""
-        result = np.empty((len(second[0]), self.size, self.size))
-        for (i, j), rows in zip(pairs(len(self.predictors)), second, strict=True):
-            if self.predictors[i].size and self.predictors[j].size:
-                block = self.predictors[i].cross_total(rows, self.predictors[j])
-                result[:, self.slices[i], self.slices[j]] = block
-                if i != j:
-                    result[:, self.slices[j], self.slices[i]] = block.transpose(0, 2, 1)
-        return result
-
-    def jacobian(self, entries: Sequence[Sequence[Array]]) -> Array:
-        """Sum the rows' derivatives of equation i in predictor j to a Jacobian."""
-        result = np.empty((len(entries[0][0]), self.size, self.size))
-        for i in self._free:
-            for j in self._free:
-                block = self.predictors[i].cross_total(entries[i][j], self.predictors[j])
-                result[:, self.slices[i], self.slices[j]] = block
-        return result
 
 
 AnyLaw = TypeVar("AnyLaw", bound=Law)

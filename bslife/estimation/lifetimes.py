@@ -67,6 +67,13 @@ class Lifetimes:
         return np.where(self.exact, self.lower, np.inf if self.bound is None else self.bound)
 
     @property
+    def latest(self) -> Array:
+        """The last time that is known of each row: its own, or the end of its interval."""
+        return (
+            self.lower if self.bound is None else np.where(self.bracketed, self.bound, self.lower)
+        )
+
+    @property
     def typical(self) -> Array:
         """One finite log time per row, for starting values and figures."""
         if self.bound is None:

@@ -42,7 +42,7 @@ class Lives(ABC):
 
     @abstractmethod
     def moments(self) -> tuple[Array, Array]:
-        """Return the mean of the log time less the location, and its standard deviation."""
+        """Return the mean of :meth:`residual`, and its standard deviation."""
 
     @abstractmethod
     def log_expected(self, start: Values, end: Values, origin: Values = None) -> Array:
@@ -60,6 +60,10 @@ class Lives(ABC):
     def expected_log(self, start: Values, end: Values) -> Array:
         """Return the mean of the log life cut off at `end`, given `start`."""
         raise NotImplementedError("Only a family can model log times.")
+
+    def residual(self, log_time: Values) -> Array:
+        """Return the response residual."""
+        return log_time - self.location
 
     def log_mean(self) -> Array:
         """Return the log of the mean life."""

@@ -6,28 +6,15 @@ import numpy as np
 from scipy import special
 
 from bslife.families.base import NO_SHARE, Family, Ridges
-from bslife.families.derivatives import Array, Derivatives, LogShapes, Values, pairs
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values, widened
 from bslife.families.kernels import log1mexp
 
 CURE = "cure"
 _VANISHED_LOGIT = -60.0
 
 
-def _widened(
-    rows: Derivatives, first: Values, mixed: Sequence[Values], second: Values
-) -> Derivatives:
-    """Add the derivatives in one more predictor: alone, with each of the others, and twice."""
-    if not (count := len(rows.first)):
-        return rows
-    if not rows.second:
-        return Derivatives(rows.value, [*rows.first, first])
-    known, column = dict(zip(pairs(count), rows.second, strict=True)), [*mixed, second]
-    seconds = [known[i, j] if j < count else column[i] for i, j in pairs(count + 1)]
-    return Derivatives(rows.value, [*rows.first, first], seconds)
-
-
 def _padded(rows: Derivatives) -> Derivatives:
-    return _widened(rows, 0.0, [0.0] * len(rows.first), 0.0)
+    return widened(rows, 0.0, [0.0] * len(rows.first), 0.0)
 
 
 class Susceptible(Family):
@@ -134,7 +121,7 @@ class Cured(Susceptible):
         if not liable.all():
             rows = rows.map(lambda entry: np.where(liable == 0, 0.0, entry))
         doubt, share = cured * liable, np.exp(logit + log_rest)
-        return _widened(
+        return widened(
             rows.chain(value, liable, doubt),
             cured - share,
             [-doubt * entry for entry in rows.first] if rows.second else (),

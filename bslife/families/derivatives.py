@@ -146,3 +146,16 @@ class Derivatives:
 
     def __sub__(self, other: Derivatives) -> Derivatives:
         return self + other.scaled(-1.0)
+
+
+def widened(
+    rows: Derivatives, first: Values, mixed: Sequence[Values], second: Values
+) -> Derivatives:
+    """Add the derivatives in one more predictor: alone, with each of the others, and twice."""
+    if not (count := len(rows.first)):
+        return rows
+    if not rows.second:
+        return Derivatives(rows.value, [*rows.first, first])
+    known, column = dict(zip(pairs(count), rows.second, strict=True)), [*mixed, second]
+    seconds = [known[i, j] if j < count else column[i] for i, j in pairs(count + 1)]
+    return Derivatives(rows.value, [*rows.first, first], seconds)

@@ -8,12 +8,18 @@ from bslife.families.derivatives import Array, LogShapes, Values
 from bslife.families.kernels import log1mexp
 
 # The rule runs much further into the upper tail, where heavy-tailed means have their mass.
-_STEP = 1 / 16
-_ABSCISSAE = np.arange(-3.25, 9.0, _STEP)
-_LOGITS = np.pi * np.sinh(_ABSCISSAE)
-_LOG_BELOW, _LOG_ABOVE = special.log_expit(_LOGITS), special.log_expit(-_LOGITS)
-_LOG_WEIGHTS = np.log(_STEP * np.pi * np.cosh(_ABSCISSAE)) + _LOG_BELOW + _LOG_ABOVE
-NODE_COUNT = len(_ABSCISSAE)
+_REACH = (-3.25, 9.0)
+
+
+def tanh_sinh(step: float) -> Array:
+    """Return the logs of the nodes' probabilities below and above, and of their weights."""
+    abscissae = np.arange(*_REACH, step)
+    below, above = (special.log_expit(side * np.pi * np.sinh(abscissae)) for side in (1, -1))
+    return np.array([below, above, np.log(step * np.pi * np.cosh(abscissae)) + below + above])
+
+
+_RULE = tanh_sinh(1 / 16)
+NODE_COUNT = _RULE.shape[1]
 
 
 def nodes_between(
@@ -21,24 +27,26 @@ def nodes_between(
     log_shapes: LogShapes,
     log_sf_lower: Values = 0.0,
     log_sf_upper: Values = -np.inf,
+    rule: Array = _RULE,
 ) -> tuple[Array, Array]:
     """Return residuals and log weights that integrate over a range, on a new last axis.
 
     The range is given by the log survival at its ends. The weights sum to its probability
     given survival to its lower end.
     """
+    log_below, log_above, log_weights = rule
     start = np.asarray(log_sf_lower)[..., None]
     drop = np.asarray(log_sf_upper)[..., None] - start
     log_mass = log1mexp(drop)
-    log_failed = log_mass + _LOG_BELOW
+    log_failed = log_mass + log_below
     log_surviving = np.where(
-        log_failed < -1, log1mexp(log_failed), np.logaddexp(drop, log_mass + _LOG_ABOVE)
+        log_failed < -1, log1mexp(log_failed), np.logaddexp(drop, log_mass + log_above)
     )
     shapes = [np.asarray(log_shape)[..., None] for log_shape in log_shapes]
     e = family.from_log_survival(start + log_surviving, shapes)
     # A node whose residual overflows carries no weight worth keeping.
     finite = np.isfinite(e)
-    return np.where(finite, e, 0.0), np.where(finite, log_mass + _LOG_WEIGHTS, -np.inf)
+    return np.where(finite, e, 0.0), np.where(finite, log_mass + log_weights, -np.inf)
 
 
 def log_mean(family: Family, log_shapes: LogShapes) -> Array:

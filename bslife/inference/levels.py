@@ -16,7 +16,7 @@ _SPIKE = np.log(1e4)  # a diverging fit with such a density has collapsed onto a
 def lack_of_fit(fit: Fit, levels: Array) -> tuple[float, int]:
     """Return the statistic and degrees of freedom for adding one location per level."""
     cases, (location, *shapes) = fit.cases, fit.cases.law.predictors
-    case_levels, held = cases.of_cases(levels, "The level"), cases.law.holds_intercept
+    held = cases.law.holds_intercept
     df = _with_levels(location, levels, held).size - location.size
     if df <= 0:
         raise ValueError(
@@ -28,7 +28,7 @@ def lack_of_fit(fit: Fit, levels: Array) -> tuple[float, int]:
     # left-censored by a zero life. Leaving their rows out gives that supremum exactly.
     latest, earliest = _common_span(cases.recorded, levels)
     telling = (np.isfinite(latest) | cases.law.has_plateau) & np.isfinite(earliest)
-    kept = np.flatnonzero(telling[case_levels])
+    kept = np.flatnonzero(cases.of_cases(1.0 * telling[levels], "Having a failure at its level"))
     supremum = 0.0
     if len(rows := cases.rows_of(kept)):
         predictors = [_with_levels(location.take(rows), levels[rows], held)]

@@ -27,7 +27,8 @@ def fit_predictors(like: Cases, predictors: list[Predictor], fixed: Array | None
 def null_fit(reported: Cases, fixed: Array) -> Fit:
     """Fit an intercept and constant shapes, keeping the offset and any fixed shape."""
     law, offset = reported.law, reported.law.predictors[0].offset
-    location = Predictor(np.ones((reported.nrows, 1)), 1, offset)
+    design = law.predictors[0].design
+    location = Predictor(np.ones((reported.nrows if design is None else len(design), 1)), 1, offset)
     if law.holds_intercept:
         location = Predictor(None, 0, np.zeros(reported.nrows) if offset is None else offset)
     shapes = list(zip(law.predictors[1:], law.slices[1:], strict=True))
@@ -60,7 +61,9 @@ def same_lifetimes(first: Cases, second: Cases) -> bool:
 def embed(full: Fit, restricted: Fit, theta: Array) -> Array | None:
     """Return the parameters of `full` that equal `restricted` at its `theta`, if there are any."""
     one, other = full.cases, restricted.cases
-    if not np.array_equal(one.groups, other.groups):  # type: ignore[arg-type]
+    if other.groups is not None and not np.array_equal(one.groups, other.groups):  # type: ignore[arg-type]
+        return None
+    if other.groups is None and one.groups is not None and not one.holds_independence:
         return None
     return one.law.embed(other.law, theta, one.nrows)
 

@@ -17,6 +17,8 @@ from bslife.inputs.layout import Layout
 from bslife.inputs.messages import refuse_rows
 from bslife.inputs.status import as_status
 
+#: The per-row keywords that hold labels; "profile" is a schedule's ``by``.
+LABEL_KEYWORDS = ("groups", "id", "profile")
 ON_MISSING = ("drop", "raise", "none")
 
 
@@ -37,7 +39,7 @@ class Sample:
     offset : ndarray or None
         The whole offset, an Eyring law's included.
     per_row : dict
-        The per-row keywords that were given; "groups" holds labels, the rest numbers.
+        The per-row keywords that were given; labels or numbers.
     columns : dict
         Private copies of the columns that the formulas use.
     rows : Rows
@@ -90,7 +92,7 @@ def read_per_row(keywords: Mapping[str, Any], rows: Rows) -> dict[str, Array]:
     for keyword, given in keywords.items():
         if given is not None:
             values = rows.align_vector(given, keyword)
-            if keyword == "groups":
+            if keyword in LABEL_KEYWORDS:
                 per_row[keyword] = np.asarray(values, dtype=object)
             else:
                 per_row[keyword] = (

@@ -125,10 +125,11 @@ class Layout:
         for design in (matrix, *sides.values()):
             is_infinite = np.isinf(design).sum(axis=1) > 0
             refuse_rows(is_infinite, rows.labels, "A covariate is infinite", "Correct it.")
-        total = add_offsets(known, self._read_offset(offset, rows))
+        total = add_offsets(known, self.read_offset(offset, rows))
         return Covariates(matrix, total, sides.get("dispersion"), rows, sides.get("cure"))
 
-    def _read_offset(self, offset: Any, rows: Rows) -> Array | None:
+    def read_offset(self, offset: Any, rows: Rows) -> Array | None:
+        """Return the offset that is given for new rows, apart from a law's own."""
         if offset is None:
             if not self.offset:
                 return None

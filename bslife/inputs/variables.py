@@ -63,7 +63,9 @@ class Variables:
         self._spec, self._sample = spec, spec.sample
         formulas = spec.layout.formulas
         # A formula that computes from whole columns cannot be evaluated at other values.
-        self._formulas = formulas if formulas and formulas.can_vary else None
+        self._formulas = (
+            formulas if formulas and formulas.can_vary and not spec.has_histories else None
+        )
         self._laws = formulas.location.laws if formulas else []
         self._index = pd.RangeIndex(len(self._sample.rows))
 
@@ -184,14 +186,15 @@ class Variables:
 
     def levels(self, by: Any) -> Groups:
         """Return the stress levels: by default those of the laws, or else of all covariates."""
+        self._spec.refuse("levels")
         if by is not None:
             return self.grouped(by)
         return Groups.of(self.covariates[self.stresses or list(self.covariates)])
 
     def panels(self, by: Any) -> Groups:
         """Return the groups of a figure: by default the finest few that the covariates give."""
-        if by is not None:
-            return self.grouped(by)
+        if by is not None or self._spec.has_histories:
+            return self.grouped(False if by is None else by)
         most = min(_MOST_AUTOMATIC_GROUPS, self._spec.nobs / _FEWEST_UNITS_PER_GROUP)
         names = list(self.covariates)
         singles = dict.fromkeys([*self.stresses, *filter(self.is_factor, names), *names])

@@ -50,6 +50,8 @@ class CensoredModel(Savable, GenericLikelihoodModel):
 
     #: Keywords with one value per row.
     _row_keywords: ClassVar[tuple[str, ...]] = ROW_KEYWORDS
+    #: Keywords that say how rows or times belong together.
+    _structure_keywords: ClassVar[tuple[str, ...]] = ()
     #: The other keywords, with their defaults.
     _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None}
     #: Whether the response is a log time already.
@@ -67,6 +69,7 @@ class CensoredModel(Savable, GenericLikelihoodModel):
             data, options = endog, keywords
         else:
             per_row, (dispersion, cure), options = self._sort_keywords(keywords, "exog_")
+            self._with_structure(None, per_row, options)
             data = read_arrays(endog, exog, dispersion, per_row, missing, self._log_response, cure)
         self._options, self._missing = self._option_defaults | options, missing
         shared = {"data": data, "model_name": type(self).__name__, "fixed": self._options["fixed"]}
@@ -118,6 +121,9 @@ class CensoredModel(Savable, GenericLikelihoodModel):
             - ``offset``: added to the linear predictor.
             - ``dispersion``: a log-linear model for the shape, such as ``"~ x"``.
             - ``cure``: a logit model for the share that never fails, such as ``"~ 1"``.
+            - ``groups``: rows that share a normal random intercept on the log life.
+            - ``id``: with ``Surv(start, stop, event)``, the rows of one unit's stress history.
+            - ``schedule``: in place of ``id``, a :class:`Schedule` of the stress over time.
             - ``fixed``: parameters to hold, such as ``{"alpha": 1}``.
 
         Returns
@@ -130,6 +136,7 @@ class CensoredModel(Savable, GenericLikelihoodModel):
                 "drop_cols is not available. Leave the term out, or hold it with fixed=."
             )
         per_row, (dispersion, cure), options = cls._sort_keywords(keywords, "")
+        data = cls._with_structure(data, per_row, options)
         caller = caller_namespace(eval_env)
         read = read_formula(
             formula, data, dispersion, per_row, caller, subset, missing, cls._log_response, cure
@@ -141,21 +148,28 @@ class CensoredModel(Savable, GenericLikelihoodModel):
         cls, keywords: dict[str, Any], prefix: str
     ) -> tuple[dict[str, Any], list[Any], dict[str, Any]]:
         """Split keywords into the per-row ones, the side designs and the options."""
+        others = (*cls._option_defaults, *cls._structure_keywords)
         sides = [prefix + side for side in SIDES]
-        refuse_unknown(keywords, (*cls._row_keywords, *cls._option_defaults, *sides), cls.__name__)
+        refuse_unknown(keywords, (*cls._row_keywords, *others, *sides), cls.__name__)
         per_row = {name: keywords[name] for name in cls._row_keywords if name in keywords}
-        options = {name: keywords[name] for name in cls._option_defaults if name in keywords}
+        options = {name: keywords[name] for name in others if name in keywords}
         return per_row, [keywords.get(side) for side in sides], options
+
+    @classmethod
+    def _with_structure(cls, data: Any, per_row: dict[str, Any], options: dict[str, Any]) -> Any:
+        """Read the structure's keywords into the others, and return the frame to read."""
+        return data
 
     def _attach_data(self) -> None:
         """Give statsmodels the data without letting it scan, copy or align them again."""
-        spec, (layout, sample) = self.specification, self.specification.data
+        spec = self.specification
+        layout, sample = spec.layout, spec.sample if spec.has_rows else None
         endog = np.empty(0) if sample is None else sample.endog
         exog = np.empty((0, len(layout.exog_names))) if sample is None else sample.design.matrix
         if len(spec.columns) < exog.shape[1]:
             exog = exog[:, spec.columns]
         if layout.labelled:
-            index = None if sample is None else sample.rows.labels
+            index = None if sample is None else spec.row_labels
             endog = pd.Series(endog, index, name=layout.endog_name, copy=False)
             exog = pd.DataFrame(exog, index, spec.parameters.coefficients, copy=False)
         # statsmodels cannot scan a design without columns.
@@ -191,7 +205,7 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     @property
     def rows_used(self) -> Array:
         """The positions, in the data as given, of the rows that the model uses."""
-        rows = self.specification.sample.rows
+        rows = (self.specification.data.sample or self.specification.sample).rows
         return np.arange(rows.total) if rows.positions is None else rows.positions.copy()
 
     def with_data(self, data: Dataset) -> Self:

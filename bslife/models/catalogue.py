@@ -79,11 +79,11 @@ class BSStudentModel(LifetimeModel):
     family = BirnbaumSaundersStudent(4.0)
     _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "df": 4}
 
-    def _specify(self, shared: dict[str, Any], df: Any) -> Specification:  # type: ignore[override]
+    def _specify(self, shared: dict[str, Any], df: Any, **others: Any) -> Specification:  # type: ignore[override]
         self.df = check_positive("df", df)
         self.family = BirnbaumSaundersStudent(self.df)
         self.family.name += f" ({self.df:g} df)"
-        return super()._specify(shared)
+        return super()._specify(shared, **others)
 
 
 class WeibullModel(LifetimeModel):

@@ -1,13 +1,21 @@
 """The model that every lifetime family shares."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 from bslife.families.base import Family
 from bslife.families.cured import Cured
+from bslife.inputs.dataset import Dataset
 from bslife.inputs.fit_options import refuse_too_few_rows
+from bslife.inputs.histories import with_stand_ins
 from bslife.inputs.links import read_link
+from bslife.inputs.schedule import read_schedule
 from bslife.inputs.specifications.base import Specification
 from bslife.inputs.specifications.family import FamilySpecification
+from bslife.inputs.specifications.histories import HistorySpecification
+from bslife.inputs.specifications.random_intercept import RandomInterceptSpecification
+from bslife.models.base import ROW_KEYWORDS
 from bslife.models.fitting import FittableModel
 
 
@@ -35,6 +43,10 @@ class LifetimeModel(FittableModel):
         The design of a log-linear model for the family's shape.
     exog_cure : array_like, optional
         The design of a logit model for the share of units that never fail.
+    groups : array_like, optional
+        Labels of the rows that share a normal random intercept on the log life.
+    id : array_like, optional
+        Labels of the rows, each from `entry` to `endog`, that make up one unit's stress history.
     fixed : dict, optional
         Parameters to hold at given values, by name.
     missing : {"none", "raise", "drop"}
@@ -53,11 +65,53 @@ class LifetimeModel(FittableModel):
     #: What the inverse link of the linear predictor is, in summaries.
     _located: ClassVar[str] = "median"
 
-    def _specify(self, shared: dict[str, Any], link: Any = "log") -> Specification:  # type: ignore[override]
+    _row_keywords = (*ROW_KEYWORDS, "groups", "id")
+    _structure_keywords = ("schedule",)
+
+    @classmethod
+    def _with_structure(cls, data: Any, per_row: dict[str, Any], options: dict[str, Any]) -> Any:
+        if isinstance(column := per_row.get("groups"), str):
+            options["structure"] = {"groups": column}
+        if (schedule := options.pop("schedule", None)) is None:
+            return data
+        if data is None or per_row.get("id") is not None or per_row.get("groups") is not None:
+            raise ValueError(
+                "schedule= takes a formula and one row per unit, without id= or groups=. Use "
+                "either it or id=; for groups use cov_type='cluster'."
+            )
+        schedule = read_schedule(schedule)
+        options["structure"], per_row["profile"] = (
+            {"schedule": schedule.__getstate__()},
+            schedule.by,
+        )
+        return with_stand_ins(data, schedule)
+
+    def _kind(
+        self, data: Dataset, structure: dict[str, Any] | None
+    ) -> Callable[..., FamilySpecification]:
+        """Return the kind of specification, and note it for when the rows have been removed."""
+        given = {} if data.sample is None else data.sample.per_row
+        structure = {name: None for name in ("groups", "id") if name in given} | (structure or {})
+        if not structure:
+            return FamilySpecification
+        self._options["structure"] = structure
+        if "groups" not in structure:
+            schedule = structure.get("schedule")
+            return partial(HistorySpecification, schedule=schedule and read_schedule(schedule))
+        if "id" in structure:
+            raise ValueError(
+                "A random intercept is not offered with a stress history. Use id= with "
+                "cov_type='cluster'."
+            )
+        return partial(RandomInterceptSpecification, column=structure["groups"])
+
+    def _specify(
+        self, shared: dict[str, Any], link: Any = "log", structure: Any = None
+    ) -> Specification:  # type: ignore[override]
         link, saved_link = read_link(link)
         if "link" in self._options:
             self._options["link"] = saved_link
-        spec = FamilySpecification(
+        spec = self._kind(shared["data"], structure)(
             **shared,
             family=Cured(self.family) if shared["data"].layout.cure_names else self.family,
             link=link,

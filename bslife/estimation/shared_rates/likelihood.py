@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
 from bslife.blocks import blocks
-from bslife.estimation.cases import Cases
+from bslife.estimation.grouped import Grouped
 from bslife.estimation.law import Predictor
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.likelihood import Likelihood
@@ -25,19 +25,8 @@ _GRID_CELLS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class SharedRates(Cases[Regression]):
-    """Groups whose rows have the same predictors, under the family ``GammaRates``.
-
-    Attributes
-    ----------
-    members : ndarray of int
-        Each row's group, numbered from 0 without gaps.
-    sizes : ndarray
-        The number of units that each row stands for, within its group.
-    """
-
-    members: Array = field(kw_only=True)
-    sizes: Array = field(kw_only=True)
+class SharedRates(Grouped[Regression]):
+    """Groups whose rows have the same predictors, under the family ``GammaRates``."""
 
     @property
     def family(self) -> GammaRates:
@@ -49,36 +38,6 @@ class SharedRates(Cases[Regression]):
         return self.family.cost if self.lifetimes.bound is None else 3_000
 
     @cached_property
-    def _order(self) -> Array:
-        return np.argsort(self.members, kind="stable")
-
-    @cached_property
-    def _lengths(self) -> Array:
-        return np.bincount(self.members)
-
-    @cached_property
-    def _firsts(self) -> Array:
-        return np.cumsum(self._lengths) - self._lengths
-
-    def _reduce(self, values: Array, operation: np.ufunc = np.add) -> Array:
-        return operation.reduceat(values[..., self._order], self._firsts, axis=-1)
-
-    def _total(self, values: Array) -> Array:
-        return self._reduce(np.where(self.sizes > 0, self.sizes * values, 0.0))
-
-    def _for_rows(self, values: Values) -> Values:
-        """Give each row its group's value; a constant stays as it is."""
-        return values[..., self.members] if np.shape(values)[-1:] > (1,) else values
-
-    @property
-    def ncases(self) -> int:
-        return len(self._lengths)
-
-    @property
-    def groups(self) -> Array:
-        return self.members
-
-    @cached_property
     def case_law(self) -> Regression:
         return self.law.take(self._order[self._firsts])
 
@@ -86,43 +45,11 @@ class SharedRates(Cases[Regression]):
     def by_row(self) -> Likelihood:
         return Likelihood(self.law, self.lifetimes, self.sizes * self.counts[..., self.members])
 
-    @property
-    def failures(self) -> Array:
-        return self._total(self.lifetimes.failed)
-
-    def rows_of(self, cases: Any) -> Array:
-        lengths = self._lengths[cases]
-        shifts = self._firsts[cases] - (np.cumsum(lengths) - lengths)
-        return self._order[shifts.repeat(lengths) + np.arange(lengths.sum())]
-
-    def of_cases(self, values: Array, name: str) -> Array:
-        leaders = values[self._order[self._firsts]]
-        if not np.allclose(values, leaders[self.members], 1e-12, 1e-9 * np.abs(values).max()):
-            raise ValueError(
-                f"{name} must be the same for all rows of a group, since those share one rate "
-                "and so make one case."
-            )
-        return leaders
-
-    def _of_rows(self, rows: Array, members: Array, weights: Array | None) -> Self:
-        law, lifetimes = self.law.take(rows), self.lifetimes.take(rows)
-        return type(self)(law, lifetimes, weights, members=members, sizes=self.sizes[rows])
-
-    def take(self, cases: Any) -> Self:
-        lengths = self._lengths[cases]
-        weights = None if self.weights is None else self.weights[..., cases]
-        return self._of_rows(self.rows_of(cases), np.arange(len(lengths)).repeat(lengths), weights)
-
     def with_predictors(self, predictors: Sequence[Predictor]) -> Self:
         for predictor in predictors:
             if predictor.design is not None:
                 self.of_cases(predictor.design, "Each covariate")
         return super().with_predictors(predictors)
-
-    def expanded(self) -> tuple[Self, Any]:
-        rows = self.unit_rows()
-        units = self._of_rows(rows, self.members[rows], self.weights)
-        return replace(units, sizes=np.ones(len(rows))), slice(None)
 
     def start(self) -> Array:
         return self.by_row.start()

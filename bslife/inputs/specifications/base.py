@@ -17,6 +17,8 @@ from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 from bslife.inference.quantities import Quantity
 from bslife.inputs import stored
+from bslife.inputs.alerts import NotAvailableError
+from bslife.inputs.columns import Rows
 from bslife.inputs.dataset import Dataset, Sample
 from bslife.inputs.encoding import Encoder, decode
 from bslife.inputs.layout import Covariates, Layout
@@ -110,6 +112,27 @@ class Specification(ABC):
     def case_labels(self) -> pd.Index:
         """The labels of the cases."""
         return self.row_labels
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether the covariates change with time."""
+        return False
+
+    @property
+    def notes(self) -> list[str]:
+        """What a summary should add."""
+        return []
+
+    @property
+    def simulation_caution(self) -> str:
+        """What simulated samples and fitted curves must assume about the units, if anything."""
+        return ""
+
+    def group_effects(self, log_params: Array) -> Array:
+        """Return each group's mean effect and its sd, over a batch of parameters."""
+        raise NotAvailableError(
+            "Only a model with a random intercept has effects. Fit with groups=."
+        )
 
     def prediction_cost(self, quantity: Quantity) -> float:
         """Return the work of one prediction at one draw, in rows of an ordinary likelihood."""
@@ -254,6 +277,15 @@ class Specification(ABC):
             sample.exog_cure,
         )
 
+    def law_of_rows(self, exog: Any, schedule: Any = None, **for_rows: Any) -> tuple[Law, Rows]:
+        """Return the law of new rows, or of the fitted ones, and their labels."""
+        if schedule is not None:
+            self.refuse("schedule")
+        for name in for_rows.keys() & {"effect", "groups"}:
+            raise ValueError(f"{name}= is for a model with a random intercept. Fit with groups=.")
+        new = self.covariates(exog, **for_rows)
+        return self.law(new), new.rows
+
     def request(
         self,
         exog: Any = None,
@@ -264,11 +296,9 @@ class Specification(ABC):
         **for_rows: Any,
     ) -> Request:
         """Validate the arguments of a prediction."""
-        new = self.covariates(exog, **for_rows)
+        law, rows = self.law_of_rows(exog, **for_rows)
         which = self.default_prediction if which is None else which
-        return Request.read(
-            self.law(new), new.rows, which, at, given, self.log_response, susceptible
-        )
+        return Request.read(law, rows, which, at, given, self.log_response, susceptible)
 
     @property
     def row_labels(self) -> pd.Index:

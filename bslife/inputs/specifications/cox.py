@@ -68,6 +68,8 @@ class CoxSpecification(Specification):
             "or compare. Use a family such as weibull.",
             "cure": "A step hazard can level off by itself, so a cured share could not be told "
             "from it. Use a family such as weibull with cure=.",
+            "schedule": "Cox's model has no life for a stress to use up. Use a family such as "
+            "weibull, or Surv(start, stop, event) rows, which here mean changing covariates.",
             "response": "Grouped times do not respond to a small change in a time. Use "
             "scheme='case_weight' or 'covariate'.",
             "time_ratios": "This model's coefficients are log hazard ratios, and multiply no "

@@ -1,6 +1,7 @@
 """The specification of a regression with a lifetime family."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bslife.bayes.lifetime import LifetimeTarget
 from bslife.bayes.target import Target
 from bslife.estimation.cases import Cases
 from bslife.estimation.cure import likelihood_of
+from bslife.estimation.exposure.law import Exposure
 from bslife.estimation.law import Law
 from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
@@ -16,8 +18,13 @@ from bslife.families.base import Family
 from bslife.families.cured import CURE
 from bslife.families.derivatives import Array
 from bslife.inputs.alerts import warn
+from bslife.inputs.columns import Rows
+from bslife.inputs.frames import as_frame
+from bslife.inputs.histories import Traced, trace
 from bslife.inputs.layout import Covariates
+from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import Request
+from bslife.inputs.schedule import read_schedule
 from bslife.inputs.specifications.base import Specification
 
 
@@ -65,6 +72,16 @@ class FamilySpecification(Specification):
                 "With a cured share the log life has no mean or sd, so there is no standardized "
                 "residual, and no sinha estimator. Use quantile residuals, and estimator='robust'."
             )
+        if not self.link.is_log or self.log_response:
+            reasons["schedule"] = (
+                "Exposure adds up over time at the rate exp(-x'b), so a stress history needs "
+                "times and the log link. Use bs with link='log'."
+            )
+        elif self.family.has_plateau:
+            reasons["schedule"] = (
+                "A cured share has no stress of its own to depend on when the stress changes, so "
+                "it is not offered with a history. Use cure= at constant stresses."
+            )
         return reasons
 
     @property
@@ -93,6 +110,42 @@ class FamilySpecification(Specification):
     def law(self, covariates: Covariates) -> Regression:
         exog, offset, dispersion, _, cure = covariates
         return Regression.from_designs(self.family, self.link, exog, offset, dispersion, cure)
+
+    @property
+    def longest_time(self) -> float:
+        """A time that shows the scale of the data."""
+        return float(np.exp(self.sample.lifetimes.latest.max())) if self.has_rows else 1e6
+
+    def exposure_law(self, traced: Traced) -> Exposure:
+        """Return the law of units with these histories."""
+        paths, route, (exog, offset, dispersion, *_), _ = traced
+        if dispersion is not None:
+            begin = paths.firsts * paths.nodes
+            if not np.allclose(
+                dispersion, dispersion[begin][paths.owners.repeat(paths.nodes)], equal_nan=True
+            ):
+                raise ValueError(
+                    "The shape must be constant within a unit, but the dispersion model uses a "
+                    "covariate that the schedule changes. Leave it out of dispersion=."
+                )
+            dispersion = dispersion[begin[route]]
+        law = Regression.from_designs(self.family, self.link, exog, offset, dispersion)
+        return Exposure(self.family, law.predictors, paths, route)
+
+    def law_of_rows(self, exog: Any, schedule: Any = None, **for_rows: Any) -> tuple[Law, Rows]:
+        if schedule is None:
+            return super().law_of_rows(exog, **for_rows)
+        self.refuse("schedule")
+        planned, offset = read_schedule(schedule), for_rows.pop("offset", None)
+        refuse_unknown(for_rows.keys() - {"transform"}, (), "A prediction under a schedule")
+        if exog is None:
+            raise ValueError("schedule= needs exog: the other covariates, or {} if there are none.")
+        frame = as_frame(exog, "exog")
+        rows = Rows(len(frame), frame.index, frame)
+        traced = trace(
+            self.layout, planned, frame, self.layout.read_offset(offset, rows), self.longest_time
+        )
+        return self.exposure_law(traced), rows
 
     def cases(self, law: Law) -> Cases:
         assert isinstance(law, Regression)

@@ -1,12 +1,10 @@
 """The specification of lifetimes with gamma-distributed rates."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bslife.bayes.gamma_rates import GammaRatesTarget
 from bslife.estimation.cases import Cases
@@ -18,7 +16,7 @@ from bslife.families.derivatives import Array
 from bslife.families.gamma_rates import GammaRates
 from bslife.inference.quantities import Quantity
 from bslife.inputs.messages import check_choice, refuse_rows
-from bslife.inputs.specifications.family import FamilySpecification
+from bslife.inputs.specifications.groups import GroupSpecification
 
 
 def read_gamma_rates(baseline: Any, frailty_mean: Any, frailty_var: Any) -> GammaRates:
@@ -43,16 +41,16 @@ def _read_held(name: str, value: Any, least: float) -> float | None:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GammaRatesSpecification(FamilySpecification):
+class GammaRatesSpecification(GroupSpecification):
     """Units with a rate each, or groups whose units share one."""
 
     family: GammaRates
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._groups is None:
+        if self.grouping is None:
             return
-        sample, layout, codes = self.sample, self.layout, self._groups[0]
+        sample, layout, codes = self.sample, self.layout, self.grouping[0]
         leaders = np.unique(codes, return_index=True)[1][codes]
         columns = [*zip(layout.exog_names, sample.design.matrix.T, strict=True)]
         if sample.exog_dispersion is not None:
@@ -66,24 +64,6 @@ class GammaRatesSpecification(FamilySpecification):
                     "A group shares one rate, so its covariates must be constant: split the "
                     "group, or drop groups=.",
                 )
-        refuse_rows(
-            self._sizes % 1 != 0,
-            sample.rows.labels,
-            "freq_weights is not a whole number",
-            "With groups it counts the units that share a rate.",
-        )
-
-    @cached_property
-    def _groups(self) -> tuple[Array, pd.Index] | None:
-        """Each row's group as a number, and the groups' labels in order."""
-        if not self.has_rows or (labels := self.sample.per_row.get("groups")) is None:
-            return None
-        codes, levels = pd.factorize(labels, sort=True)
-        return codes, pd.Index(list(levels), name="group", tupleize_cols=False)
-
-    @property
-    def _sizes(self) -> Array:
-        return self.sample.per_row.get("freq_weights", np.ones(len(self.sample.endog)))
 
     @property
     def facts(self) -> list[tuple[str, str]]:
@@ -91,7 +71,7 @@ class GammaRatesSpecification(FamilySpecification):
         for name in ("frailty_mean", "frailty_var"):
             if (value := getattr(self.family, name)) is not None:
                 facts.append((name, f"held at {value:g}"))
-        return facts if self._groups is None else [*facts, ("Groups", str(len(self._groups[1])))]
+        return facts if self.grouping is None else [*facts, ("Groups", str(len(self.grouping[1])))]
 
     @property
     def refusals(self) -> dict[str, str]:
@@ -100,28 +80,22 @@ class GammaRatesSpecification(FamilySpecification):
             "Rates near zero already give this model its long survivors, so a cured share could "
             "not be told from them. Use a family such as weibull with cure=."
         )
+        if self.grouping is not None:
+            reasons["schedule"] = (
+                "A shared rate is not offered with a stress history. Use a family such as weibull."
+            )
         if "dispersion" in reasons:
             reasons["dispersion"] = (
                 "The exponential baseline has no dispersion parameter: no shape to model, perturb "
                 "or compare. Use baseline='weibull'."
             )
-        if self._groups is not None:
-            reasons["robust"] = (
-                "With groups a case is a group, which has no single residual to weigh, so there "
-                "is no robust fit. Drop groups= and pass them to cov_type='cluster', or find the "
-                "groups that decide the fit with get_influence()."
-            )
         return reasons
 
-    @property
-    def case_labels(self) -> pd.Index:
-        return self.row_labels if self._groups is None else self._groups[1]
-
     def cases(self, law: Law) -> Cases:
-        if self._groups is None:
+        if self.grouping is None:
             return super().cases(law)
         assert isinstance(law, Regression)
-        return SharedRates(law, self.sample.lifetimes, members=self._groups[0], sizes=self._sizes)
+        return SharedRates(law, self.sample.lifetimes, members=self.grouping[0], sizes=self.sizes)
 
     def target(self) -> GammaRatesTarget:
         held = to_logs(self.parameters.held, self.parameters.is_positive)

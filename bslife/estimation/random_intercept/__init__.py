@@ -1,0 +1,1 @@
+"""A normal random intercept on the log life, which the rows of a group share."""
