@@ -168,9 +168,8 @@ def cured(name):
 class Shifted(ByCurves):
     """A distribution averaged over a normal shift of its log, by a dense sum."""
 
-    v = np.linspace(-8, 8, 161)
-
-    def __init__(self, plain, sd):
+    def __init__(self, plain, sd, count):
+        self.v = np.linspace(-8, 8, count)
         self.plain, self.factors = plain, np.exp(-sd * self.v)
         self.masses = stats.norm.pdf(self.v) * (self.v[1] - self.v[0])
 
@@ -182,7 +181,7 @@ class Shifted(ByCurves):
                 np.moveaxis(np.nan_to_num(f(scaled)), 0, -1)
                 for f in (self.plain.sf, self.plain.pdf)
             )
-        return survival, density * self.factors
+            return survival, density * self.factors
 
     sf, pdf = RateMixture.sf, RateMixture.pdf
 
@@ -191,7 +190,8 @@ class InterceptCase(GroupCase):
     """Groups of three share an effect, and their rows have covariates of their own."""
 
     def distribution(self, params, data):
-        return Shifted(super().distribution(params[:-1], data), np.asarray(params)[-1])
+        count = 4001 if self.name == "leil2" else 161  # its density has a sharp edge
+        return Shifted(super().distribution(params[:-1], data), np.asarray(params)[-1], count)
 
     def sample(self, censoring, n=120, seed=1):
         options = {key: value for key, value in self.options.items() if key != "groups"}

@@ -101,7 +101,8 @@ def test_reference_predictions(model_of, name, family, predicted, errors):
 def test_a_case_is_a_unit(model_of, name, residuals, cooks, errors):
     res = model_of(name, "weibull").fit()
     assert_printed(res.resid_quantile.iloc[[0, -1]], residuals)
-    assert res.get_influence().generalized_cooks.nlargest(2).to_dict() == pytest.approx(cooks, 1e-4)
+    found = res.get_influence().generalized_cooks
+    assert_allclose([found[list(cooks)], found.nlargest(2)], [list(cooks.values())] * 2, 1e-4)
     assert_printed(res.bsejhj, errors, 1e-4)
 
 
@@ -207,10 +208,12 @@ def test_profiles_by_brute_force(name):
     assert_allclose(model.hessian(params), differences(model.score, params, [1] * 4), 1e-5, 1e-5)
     median, mean = (model.predict(params, {"g": 1}, which).item() for which in ("median", "mean"))
     assert survival(median, 1) == pytest.approx(0.5, 1e-7)
-    times = np.linspace(0, 50, 5001)
-    assert integrate.trapezoid(
-        model.predict(params, {"g": 1}, "sf", times).iloc[0], times
-    ) == pytest.approx(mean, 1e-4)
+    times, law = np.linspace(1e-9, 50, 5001), model.specification.request({"g": 1}).law
+    with np.errstate(all="ignore"):
+        curve = np.exp(
+            law.at(np.append(params[:3], np.log(params[3]))).log_survival(np.log(times)[:, None])
+        )
+    assert integrate.trapezoid(curve[:, 0], times) == pytest.approx(mean, 1e-4)
 
 
 def step_test(n, seed, schedule=STEPS):
@@ -219,7 +222,7 @@ def step_test(n, seed, schedule=STEPS):
     return pd.DataFrame({"t": np.minimum(lives, 9.0), "event": lives < 9})
 
 
-@pytest.mark.parametrize("name", ["steps", "sawtooth"])
+@pytest.mark.parametrize("name", ["square wave", "ramp"])
 def test_the_biweight_tends_to_the_score_and_is_unbiased(name):
     schedule = PROFILES[name][0]
     data = step_test(40, 1, schedule)

@@ -170,7 +170,7 @@ def test_saving_and_refusals(rats):
     assert_allclose(loaded.predict(new, effect="group"), res.predict(new, effect="group"))
     loaded.remove_data()
     assert_allclose(pickle.loads(pickle.dumps(loaded)).predict(new), res.predict(new))
-    with pytest.raises(ValueError, match="not fitted.*marginal"):
+    with pytest.raises(ValueError, match=r"not fitted.*marginal"):
         res.predict(new | {"litter": 999}, effect="group")
     with pytest.raises(ValueError, match="not offered with groups"):
         rats_fit(rats, cure="~ 1")

@@ -72,7 +72,10 @@ class Moment:
             beyond += repeats[:, paths.firsts[paths.owners]]
         total = 0.0
         for design, doses in (
-            (self._design, self.clock.doses * beyond[..., None]),
+            (
+                self._design,
+                np.where(beyond[..., None] == 0, 0.0, self.clock.doses * beyond[..., None]),
+            ),
             (self._inner, self._doses * shares[..., None]),
         ):
             flat = design.reshape(

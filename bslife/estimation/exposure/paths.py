@@ -22,10 +22,16 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
     return (roots + 1) / 2, weights / 2
 
 
+@cache
+def _to_powers(count: int) -> Array:
+    return np.linalg.inv(np.vander(2 * gauss_rule(count)[0] - 1, count))
+
+
 def interpolation(places: Array, count: int) -> Array:
     """Return, on a new last axis, the weights that interpolate from a piece's nodes."""
-    basis = np.linalg.inv(legendre.legvander(2 * gauss_rule(count)[0] - 1, count - 1))
-    return legendre.legvander(2 * places - 1, count - 1).reshape(*places.shape, count) @ basis
+    return (np.vander(2 * places.ravel() - 1, count) @ _to_powers(count)).reshape(
+        *places.shape, count
+    )
 
 
 @dataclass(frozen=True, eq=False)

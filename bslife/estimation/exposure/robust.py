@@ -1,6 +1,6 @@
 """The biweight under a stress history, whose weights use only each unit's past."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -32,10 +32,12 @@ class _Martingale:
         self.score, self.law, self.family = estimator.score, law, law.family
         self.coefficients, self.log_shapes = theta[:, law.slices[0]], law.log_shapes(theta)
 
-    def moment(self, log_time: Array, units: Array | None = None) -> Moment:
-        route = self.law.route if units is None else self.law.route[units]
-        clock = Clock(self.law.paths, route, self.law.predictors[0].values(self.coefficients))
-        return Moment(clock, self.law.predictors[0].design, log_time)
+    def _clock(self, units: Any) -> Clock:
+        law = self.law
+        return Clock(law.paths, law.route[units], law.predictors[0].values(self.coefficients))
+
+    def moment(self, log_time: Array, units: Any = slice(None)) -> Moment:
+        return Moment(self._clock(units), self.law.predictors[0].design, log_time)
 
     def _term(self, e: Array, failed: bool, log_shapes: LogShapes) -> Array:
         """Return psi, or Psi, for each predictor."""
@@ -83,18 +85,21 @@ class _Martingale:
             )
             for m in (low, high)
         )
-        for node, weight in zip(*gauss_rule(20 if paths.nodes == 1 else 6), strict=True):
-            q = first + node * (end - first)
-            exposure = np.exp(self.family.from_normal(q, shapes))
-            inside = self.moment(np.log(high.clock.time_at(exposure)), units)
-            hazard = (
-                weight
-                * (end - first)
-                * np.exp(-q * q / 2 - special.log_ndtr(-q))
-                / np.sqrt(2 * np.pi)
-            )
-            kernel = self._kernel(inside, shapes, steady)[1]
-            terms -= np.where(hazard[..., None] > 0, hazard[..., None] * kernel, 0.0)
+        nodes, weights = gauss_rule(20 if paths.nodes == 1 else 4)
+        owners = np.arange(len(units)).repeat(len(nodes))
+        q = (first[..., None] + nodes * (end - first)[..., None]).reshape(len(first), -1)
+        widths = (weights * (end - first)[..., None]).reshape(q.shape)
+        shapes = [own[..., owners] if own.shape[-1] > 1 else own for own in shapes]
+        clock = self._clock(units[owners])
+        at = np.log(clock.time_at(np.exp(self.family.from_normal(q, shapes))))
+        kernel = self._kernel(
+            Moment(clock, self.law.predictors[0].design, at), shapes, steady[..., owners, :]
+        )[1]
+        hazards = (widths * np.exp(-q * q / 2 - special.log_ndtr(-q)) / np.sqrt(2 * np.pi))[
+            ..., None
+        ]
+        expected = np.where(hazards > 0, hazards * kernel, 0.0)
+        terms -= expected.reshape(len(q), len(units), len(nodes), -1).sum(axis=2)
         return np.add.reduceat(gathered, firsts, axis=-1), np.add.reduceat(terms, firsts, axis=-2)
 
 
@@ -142,7 +147,7 @@ class HistoryEstimator(RobustEstimator):
             steps[:size, :size] = transform @ inverse_root
         steps *= _DIFFERENCE * law.units(theta[0])
         totals = np.zeros((1 + law.size, *theta.shape))
-        for units, part in cases.in_blocks(len(theta) * int(law.paths.lengths.max())):
+        for units, part in cases.in_blocks(len(theta) * 8 * int(law.paths.lengths.max())):
             own = self.take(units)
             for total, move in zip(totals, [0.0, *steps.T], strict=True):
                 total += part.case_law.gradient(
