@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from tests.cases import Case, case_named
@@ -114,6 +115,14 @@ class CoxCase(Labelled):
         return data.assign(t=lower, upper=ends, entry=entry)
 
 
+def stretched(data, life):
+    """Multiply the times, and let the rows that entered late do so at one early age."""
+    times = {name: data[name] * life for name in ("t", "upper") if name in data}
+    if "entry" in data:
+        times["entry"] = np.where((data["entry"] > 0) & (times["t"] > 0.5), 0.5, 0.0)
+    return data.assign(**times)
+
+
 class GroupCase(Labelled):
     """Groups of three share their covariates and their rate."""
 
@@ -124,10 +133,7 @@ class GroupCase(Labelled):
         x, g = rng.uniform(size=n)[data["lot"]], data["lot"] % 2
         life = np.exp(0.6 * (x - data["x"]) - 0.4 * (g - data["g"]))
         life /= rng.gamma(np.exp(rng.normal(0, 0.7, n)))[data["lot"]]
-        times = {name: data[name] * life for name in ("t", "upper") if name in data}
-        if "entry" in data:
-            times["entry"] = np.where((data["entry"] > 0) & (times["t"] > 0.5), 0.5, 0.0)
-        return data.assign(x=x, g=1.0 * g, **times)
+        return stretched(data, life).assign(x=x, g=1.0 * g)
 
     def loglikeobs(self, params, data):
         law, seen = self.distribution(params, data), self.recorded(data)
@@ -183,6 +189,10 @@ class Shifted(ByCurves):
             )
             return survival, density * self.factors
 
+    def log_moments(self):
+        logs = np.log(self.plain.ppf((np.arange(4000)[:, None] + 0.5) / 4000))
+        return logs.mean(), np.sqrt(logs.var() + np.log(self.factors) ** 2 @ self.masses)
+
     sf, pdf = RateMixture.sf, RateMixture.pdf
 
 
@@ -190,7 +200,7 @@ class InterceptCase(GroupCase):
     """Groups of three share an effect, and their rows have covariates of their own."""
 
     def distribution(self, params, data):
-        count = 4001 if self.name == "leil2" else 161  # its density has a sharp edge
+        count = 2001 if self.name == "leil2" else 161  # its density has a sharp edge
         return Shifted(super().distribution(params[:-1], data), np.asarray(params)[-1], count)
 
     def sample(self, censoring, n=120, seed=1):
@@ -199,9 +209,7 @@ class InterceptCase(GroupCase):
         data = Case(self.name, self.reference, shapes, options).sample(censoring, n, seed)
         data["lot"] = np.arange(n) // 3
         life = np.exp(0.5 * np.random.default_rng(seed).normal(size=n))[data["lot"]]
-        return data.assign(
-            **{name: data[name] * life for name in ("t", "upper", "entry") if name in data}
-        )
+        return stretched(data, life)
 
     def loglikeobs(self, params, data):
         exact = self.recorded(data).eval("t == upper") & self.is_log
@@ -209,6 +217,21 @@ class InterceptCase(GroupCase):
             super().loglikeobs(params, data)
             + np.log(data["t"].where(exact, 1)).groupby(data["lot"]).sum().to_numpy()
         )
+
+
+class EpisodeCase(Labelled):
+    """Each row is cut into two episodes at the same stress, which must change nothing."""
+
+    def sample(self, censoring, n=120, seed=1):
+        return case_named(self.name).sample(censoring, n, seed)
+
+    def model(self, data, rhs="x + g", freq_weights=1.0, **keywords):
+        seen = self.recorded(data).assign(unit=data.index, count=freq_weights)
+        seen = seen.drop(columns="status", errors="ignore")
+        cut = seen["entry"] + 0.4 * (seen["t"] - seen["entry"])
+        first = seen.assign(t=cut, upper=np.inf)[cut > seen["entry"]]
+        episodes = pd.concat([seen.assign(entry=cut), first])
+        return super().model(episodes, rhs, freq_weights="count", **keywords)
 
 
 def with_groups(plain):
@@ -242,4 +265,12 @@ OTHERS = [
     CoxCase("cox_gamma_process", Steps, {}, {"cuts": CUTS}, label="cox_gamma_process"),
     cured("weibull"),
     with_groups(case_named("weibull")),
+    EpisodeCase(
+        "weibull",
+        case_named("weibull").reference,
+        {"shape": 1.7},
+        {"id": "unit"},
+        "shape",
+        "weibull-id",
+    ),
 ]

@@ -64,7 +64,7 @@ class Cohort:
         """Return the cohort of some rows, or of representatives if they are many."""
         entry = np.full(len(counts), -np.inf) if entry is None else entry
         if len(counts) > MOST_ROWS:
-            rows, counts = _representatives(law.linear(estimate.log_params)[0], counts, entry)
+            rows, counts = _representatives(law.eta(law.linear(estimate.log_params)), counts, entry)
             law, entry = law.take(rows), entry[rows]
         return cls(law, estimate, counts, entry, origin)
 

@@ -34,7 +34,7 @@ def estimated(quantity: Quantity, law: Law, estimate: Estimate) -> Array:
 
 def at_predictors(quantity: Quantity, law: Law, linear: list[Array]) -> Array:
     """Return the predictions, on their unbounded scale, from the values of the predictors."""
-    return linear[0] if quantity.which == "linear" else _of_lives(quantity, law.lives(linear))
+    return law.eta(linear) if quantity.which == "linear" else _of_lives(quantity, law.lives(linear))
 
 
 def _of_lives(quantity: Quantity, lives: Lives) -> Array:
@@ -50,7 +50,10 @@ def gradient(quantity: Quantity, law: Law, log_params: Array) -> Array:
 def predictor_slopes(quantity: Quantity, law: Law, linear: list[Array]) -> list[Array]:
     """Return the derivatives of :func:`at_predictors` in each predictor."""
     if quantity.which == "linear":
-        return [0 * linear[0] + (index == 0) for index in range(len(linear))]
+        return [
+            law.eta([x + (j == index) for j, x in enumerate(linear)]) - law.eta(linear)
+            for index in range(len(linear))
+        ]
     return law.slopes(partial(_of_lives, quantity), linear)
 
 

@@ -129,14 +129,14 @@ def prediction_limits(fit: Fit, quantity: Quantity, law: Law, nrows: int, alpha:
         # Member i is row i at its own parameters, so lay the members out as rows.
         own, rows = quantity.take(members), law.take(members)
         log_params = fit.coordinates.log_params(theta)
+        offsets = rows.linear(np.zeros(rows.size))
         basis = [
             rows.spread_out(list(np.outer(unit, np.ones(len(members)))))
-            for unit in np.eye(len(rows.predictors))
+            for unit in np.eye(len(offsets))
         ]
         linear = [
-            (columns * log_params).sum(axis=1)
-            + (0.0 if predictor.offset is None else predictor.offset)
-            for columns, predictor in zip(basis, rows.predictors, strict=True)
+            (columns * log_params).sum(axis=1) + own
+            for columns, own in zip(basis, offsets, strict=True)
         ]
         slopes = np.array(prediction.predictor_slopes(own, rows, linear))
         bends = np.empty((len(linear), *slopes.shape))

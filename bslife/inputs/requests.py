@@ -13,7 +13,15 @@ from bslife.inference.quantities import WHICH, WITHOUT_AT, Quantity
 from bslife.inputs.columns import Rows, as_floats
 from bslife.inputs.messages import check_choice, listed
 
-ROW_KEYWORDS = ("offset", "exog_dispersion", "exog_cure", "transform")
+ROW_KEYWORDS = (
+    "offset",
+    "exog_dispersion",
+    "exog_cure",
+    "transform",
+    "schedule",
+    "effect",
+    "groups",
+)
 #: What a prediction takes beside its positional arguments.
 PREDICTION_KEYWORDS = (*ROW_KEYWORDS, "susceptible")
 _MOST_PREDICTIONS = 200_000_000

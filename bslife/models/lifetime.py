@@ -105,9 +105,9 @@ class LifetimeModel(FittableModel):
             )
         return partial(RandomInterceptSpecification, column=structure["groups"])
 
-    def _specify(
+    def _specify(  # type: ignore[override]
         self, shared: dict[str, Any], link: Any = "log", structure: Any = None
-    ) -> Specification:  # type: ignore[override]
+    ) -> Specification:
         link, saved_link = read_link(link)
         if "link" in self._options:
             self._options["link"] = saved_link

@@ -17,6 +17,7 @@ def varying_columns(spec: Specification) -> dict[str, Covariate]:
     law, found = spec.reported.law, dict[str, Covariate]()
     for index in (0, *spec.side_designs.values()):
         design, part = law.predictors[index].design, law.slices[index]
+        design = spec.sample.design.matrix if spec.has_histories and not index else design
         for position, values in enumerate([] if design is None else design.T, part.start):
             parameter = spec.parameters.names[position]
             name = parameter.split(":", 1)[1] if index else parameter

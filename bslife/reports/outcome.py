@@ -149,6 +149,7 @@ class Outcome:
 
     def censoring_plan(self, censoring: str, strata: Any) -> tuple[Fit, CensoringPlan]:
         """Return the fit with one row per unit, and the way to censor samples from it."""
+        warn_if(self.spec.simulation_caution)
         fit, codes = self.fit.expanded(), self.strata(strata)
         if codes is not None:
             codes = codes[self.fit.cases.unit_rows()]

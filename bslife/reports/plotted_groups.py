@@ -11,6 +11,7 @@ from bslife.families.derivatives import Array
 from bslife.graphics.axes import MOST_GROUPS, TimeAxis
 from bslife.inference.cohort import Cohort
 from bslife.inference.nonparametric import ObservedSurvival, censoring_selects, observed_survival
+from bslife.inputs.alerts import warn_if
 from bslife.inputs.columns import Rows
 from bslife.inputs.messages import refuse_rows
 from bslife.inputs.specifications.base import Specification
@@ -85,6 +86,7 @@ def observed_curve(outcome: Outcome, rows: Any, given: float) -> ObservedSurviva
 def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[PlottedGroup]:
     """Return the groups of fitted rows that were observed beyond the log age `given`."""
     refuse_too_many(groups.size, "groups", "Merge some, as with by=pd.qcut(x, 4).")
+    warn_if(outcome.spec.simulation_caution)
     plotted = []
     for code, label in enumerate(groups.labels):
         rows = groups.codes == code

@@ -26,6 +26,7 @@ def plot_life_stress(
 ) -> Any:
     """Draw the figure that ``LifetimeResults.plot_life_stress`` describes."""
     spec, estimate, variables = outcome.spec, outcome.estimate, Variables(outcome.spec)
+    spec.refuse("levels")
     probabilities = _read_quantiles(quantiles)
     stress = _choose_stress(variables, stress, use)
     use = _read_use(variables, stress, use)

@@ -66,7 +66,8 @@ def _profiles(
     spec: HistorySpecification, values: Array, latest: Array
 ) -> list[tuple[Array, Array]]:
     """Return the ages and stresses along some distinct histories, the longest first."""
-    paths, drawn, seen = spec.units.traced.paths, [], set()
+    paths, seen = spec.units.traced.paths, set()
+    drawn: list[tuple[Array, Array]] = []
     for path in np.argsort(-latest)[: 20 * _MOST_PROFILES]:
         own, rows = paths.take(np.array([path]))
         widths = np.minimum(

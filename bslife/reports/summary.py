@@ -131,6 +131,13 @@ class FitSummary:
                 "The cure: coefficients are log odds of never failing. The others describe the "
                 "units that can fail."
             )
+        if not trouble and (vanished := parameters.named(self.outcome.estimate.diverging)):
+            notes.append(
+                f"The estimate of {', '.join(vanished)} is zero, where it has no standard error: "
+                "the "
+                "groups differ no more than chance allows. conf_int(method='profile') bounds it."
+            )
+        notes += spec.notes
         notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
         return notes if self.outcome.is_ml else notes + self._robust_notes()
 

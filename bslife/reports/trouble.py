@@ -36,6 +36,12 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
     if not cut_short and fit.cases.has_spike(fit.theta):
         return _SPIKE, True
     is_share = fit.cases.law.has_plateau and fit.vanished[fit.estimate.diverging].all()
+    if (
+        fit.cases.holds_independence
+        and solution.stationary
+        and fit.vanished[fit.estimate.diverging].all()
+    ):
+        return "", False  # groups that do not differ are a result
     if len(diverging) and is_share and solution.stationary:
         return _no_share(fit, diverging), True
     if len(diverging) and not cut_short:
@@ -116,7 +122,7 @@ def _advice(fit: Fit) -> str:
             not (diverging & fit.estimate.is_positive).any()
             and not (diverging & fit.vanished).any()
         ):
-            return empty_group
+            return empty_group if law.probe is None else own_advice
         return f"{own_advice} {_USABLE}" if fit.is_regular else _heavy_censoring(fit) or own_advice
     flat = fit.identification.flat
     if not flat[:, count:].any():

@@ -4,11 +4,17 @@ from bslife.results.diagnostics import DiagnosticMethods
 from bslife.results.hypotheses import HypothesisMethods
 from bslife.results.life_tests import LifeTestMethods
 from bslife.results.plots import PlotMethods
+from bslife.results.structures import StructureMethods
 from bslife.results.summaries import SummaryMethods
 
 
 class LifetimeResults(
-    SummaryMethods, HypothesisMethods, LifeTestMethods, PlotMethods, DiagnosticMethods
+    SummaryMethods,
+    HypothesisMethods,
+    LifeTestMethods,
+    PlotMethods,
+    DiagnosticMethods,
+    StructureMethods,
 ):
     """A fitted lifetime regression, as :meth:`LifetimeModel.fit` returns it.
 

@@ -104,6 +104,23 @@ def lifelines_gengamma(sample):
     return in_python("lifelines", work)
 
 
+def surpyval_histories(data):
+    def work(module):
+        columns = data["id"], data["start"], data["stop"], 1 - data["event"], data[["x"]]
+        return -module.AFT(module.Weibull).fit_tvc(*(c.to_numpy() for c in columns)).neg_ll()
+
+    return in_python("surpyval", work)
+
+
+def surpyval_frailty(data):
+    def work(module):
+        columns = {"x": data["t"], "Z": data[["x"]], "c": 1 - data["event"], "groups": data["lot"]}
+        fitter = module.Frailty(module.Weibull, "lognormal")
+        return -fitter.fit(**{name: c.to_numpy() for name, c in columns.items()}).neg_ll()
+
+    return in_python("surpyval", work)
+
+
 def surpyval(sample):
     def work(module):
         fit = module.AFT(module.BirnbaumSaunders).fit(

@@ -43,6 +43,7 @@ class Cell:
     def tags(self):
         case, censoring = self.case, self.censoring
         applies = {
+            "history": "id" in case.options,
             "robust": not self.is_ml,
             "upper": censoring in ("left", "interval", "mixed"),
             "entry": censoring in ("entry", "mixed"),
@@ -55,8 +56,8 @@ class Cell:
 
     @property
     def exists(self):
-        sinha = self.estimator == "sinha" and self.refuses("The sinha estimator")
-        return self.is_ml or not (sinha or self.refuses("Robust fits"))
+        names = "Robust fits", f"The {self.estimator} estimator"
+        return self.is_ml or not any(map(self.refuses, names))
 
     @cached_property
     def data(self):
@@ -133,7 +134,8 @@ def cells(every):
             continue
         # Intervals within groups are slow, and have tests of their own.
         yield Cell(case, "ml", "entry" if "groups" in case.options else "mixed")
-        yield Cell(case, *_TURNS[number % len(_TURNS)])
+        estimator, censoring = _TURNS[number % len(_TURNS)]
+        yield Cell(case, "biweight" if "id" in case.options else estimator, censoring)
 
 
 def differences(function, params, free):

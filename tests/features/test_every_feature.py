@@ -14,6 +14,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
+import bslife
 from tests.features.cells import REFUSALS, cells, differences, quietly
 
 FEATURES = {}
@@ -42,12 +43,16 @@ def test_feature(cell, name):
 
 
 def test_an_estimator_that_does_not_apply_says_why(cell):
-    with pytest.raises(ValueError, match=r"no robust fit|sinha estimator"):
+    with pytest.raises(ValueError, match=r"no robust fit|sinha estimator|only the biweight"):
         cell.fit(cell.model())
 
 
 def test_the_table_lists_only_features_that_are_tried():
-    assert set(REFUSALS) - set(FEATURES) == {"Robust fits", "The sinha estimator"}
+    assert set(REFUSALS) - set(FEATURES) == {
+        "Robust fits",
+        "The sinha estimator",
+        "The huber estimator",
+    }
 
 
 def estimated(res):
@@ -74,10 +79,12 @@ def estimates(cell):
 @feature("Influence of case weights")
 def case_weights(cell):
     label, rows = cell.leader
-    if "lot" in cell.data:  # a group has no weight to move, so double and drop it
-        twice = pd.concat([cell.data, cell.data[rows].assign(lot=-1)], ignore_index=True)
-        change = (cell.refit(twice).params["x"] - cell.refit(cell.data[~rows]).params["x"]) / 2
-        tolerance = 0.3
+    if "lot" in cell.data:  # a group has no weight to move, so take its brute-force score
+        free = estimated(cell.res)
+        scores = differences(
+            lambda p: cell.case.loglikeobs(p, cell.data)[label], cell.res.params, free
+        )
+        change, tolerance = cell.res.cov_params().loc["x", free] @ scores, 1e-3
     else:
         change = cell.slope_response(lambda step: cell.refit(freq_weights=1 + step * rows))
         tolerance = 2e-2 if cell.estimator == "sinha" else 1e-3  # its centring moves too
@@ -133,7 +140,7 @@ def response(cell):
         for step in (1e-3, -1e-3)
     ]
     assert_allclose(
-        cell.influence.leverage[label], ((lives[0] - lives[1]) / 2e-3)[rows], 1e-2, 1e-5
+        cell.influence.leverage[label], ((lives[0] - lives[1]) / 2e-3)[rows].mean(), 1e-2, 1e-5
     )
 
 
@@ -300,6 +307,30 @@ def cured_share(cell):
     assert_allclose(model.predict([*own, 0.0], which="sf", at=at), (1 + plain.sf(5.0)) / 2, 1e-6)
 
 
+@feature("A stress history")
+def stress_history(cell):
+    steps = bslife.Schedule({"start": [0, 3], "x": [0.0, 1.0]})
+    found = cell.res.predict({"g": 0}, "sf", cell.case.response(5.0), schedule=steps)
+    early = cell.case.distribution(cell.res.params, pd.DataFrame({"x": [0.0], "g": 0.0}))
+    assert_allclose(found, early.sf(3 + 2 * np.exp(-cell.res.params["x"])), 1e-6)
+
+
+@feature("Levels of stress")
+def levels(cell):
+    if not cell.is_ml:
+        assert cell.res.plot_life_stress("x").axes[0].has_data()
+        return
+    third = cell.labels % 3
+    statistic, _, df = cell.res.life_stress_test(third)
+    held = {name: value for name, value in cell.held.items() if name != "Intercept"}
+    wider = cell.fit(cell.case.model(cell.data.assign(third=third), "x + g + C(third)", fixed=held))
+    assert_allclose(
+        [statistic, df],
+        [2 * (wider.llf - cell.res.llf), wider.df_modelwc - cell.res.df_modelwc],
+        atol=1e-4,
+    )
+
+
 @feature("Envelopes and diagnose")
 def diagnose(cell):
     report = cell.res.diagnose(nrep=49, rng=0)
@@ -332,6 +363,6 @@ def figures(cell):
     law = case.distribution(cell.res.params, new)
     assert_allclose(survival, law.sf(np.exp(times) if case.is_log else times), atol=1e-5)
     if cell.is_ml:
-        for draw in ("plot_hazard", "plot_probability", "plot_life_stress", "plot_residuals"):
+        for draw in ("plot_hazard", "plot_probability", "plot_residuals"):
             assert getattr(cell.res, draw)().axes[0].has_data()
     pyplot.close("all")

@@ -223,6 +223,7 @@ def step_test(n, seed, schedule=STEPS):
 
 
 @pytest.mark.parametrize("name", ["square wave", "ramp"])
+@np.errstate(all="ignore")
 def test_the_biweight_tends_to_the_score_and_is_unbiased(name):
     schedule = PROFILES[name][0]
     data = step_test(40, 1, schedule)

@@ -102,6 +102,11 @@ def test_the_uncensored_lognormal_is_a_linear_mixed_model(sd):
         1e-6,
     )
     assert_allclose(res.predict({"x": 0}, "mean"), new.mean(), 1e-6)
+    times, curve = res.plot_survival({"x": 0}, until=9).axes[0].lines[0].get_data()
+    found = res.get_prediction({"x": 0}, "sf", times).summary_frame()
+    assert_allclose(curve, new.sf(times), atol=1e-8)
+    band = res.plot_survival({"x": 0}, until=9).axes[0].collections[0].get_paths()[0].vertices
+    assert band[:, 1].min() == pytest.approx(found["ci_lower"].min(), 1e-4)
     drawn = res.plot_random_effects().axes[0].collections[-1].get_offsets()[:, 0]
     assert_allclose(drawn, np.sort(res.random_effects["mean"]))
 

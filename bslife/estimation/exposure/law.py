@@ -117,6 +117,16 @@ class Exposure(ByCoefficient):
         used, route = np.unique(self.route[rows], return_inverse=True)
         return self._on(used, route, [predictor.take(rows) for predictor in self.predictors[1:]])
 
+    @cached_property
+    def has_moved(self) -> Array:
+        """Whether the covariates have changed by the end of each piece."""
+        paths, design = self.paths, self.predictors[0].design
+        if design is None:
+            return np.zeros(len(paths.starts), bool)
+        first = design[(paths.firsts * paths.nodes)[paths.owners.repeat(paths.nodes)]]
+        differs = (design != first).reshape(len(paths.starts), -1).any(axis=1)
+        return differs | (paths.before(1.0 * differs) > 0)
+
     def log_shapes(self, theta: Array) -> LogShapes:
         """Return the units' log shapes."""
         return self.shapes.linear(theta[..., self.slices[0].stop :])
@@ -127,6 +137,7 @@ class Exposure(ByCoefficient):
             return self.shared_clock(coefficients[..., 0, :])
         own = self._on(self.route, np.arange(len(self.route)), self.predictors[1:])
         design, _, offset = own.predictors[0]
+        assert design is not None
         eta = np.einsum(
             "...nk,nk->...n", coefficients[..., own.paths.owners.repeat(own.paths.nodes), :], design
         )

@@ -36,7 +36,9 @@ class Moment:
         self._exposure = clock.total(self.place, self._doses)
         self.e = np.log(self._exposure)
         shape = len(paths.starts), paths.nodes
-        self._design = np.empty((*shape, 0)) if design is None else design.reshape(*shape, -1)
+        self._design = (
+            np.empty((*shape, 0)) if design is None else design.reshape(*shape, design.shape[1])
+        )
 
     def covariates(self) -> tuple[Array, Array]:
         """Return their mean over the past, weighted by exposure, and their current values."""

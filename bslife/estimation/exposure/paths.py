@@ -92,7 +92,7 @@ class Paths:
             values, ranks = values[..., ::-1], ranks[::-1]
         # Doubling keeps each history's sums free of the rounding in the others'.
         sums, reach = np.where(ranks > 0, np.roll(values, 1, axis=-1), 0.0), 1
-        while reach < self.lengths.max() - 1:
+        while reach < self.lengths.max(initial=1) - 1:
             sums[..., reach:] += np.where(ranks[reach:] > reach, sums[..., :-reach], 0.0)
             reach *= 2
         return sums[..., ::-1] if backwards else sums
@@ -103,7 +103,7 @@ class Paths:
         """Return the last piece of each history on `route` that `has_begun`."""
         piece = np.broadcast_to(self.firsts[route], shape)
         last = piece + self.lengths[route] - 1
-        for power in reversed(range(int(self.lengths.max() - 1).bit_length())):
+        for power in reversed(range(int(self.lengths.max(initial=1) - 1).bit_length())):
             trial = np.minimum(piece + (1 << power), last)
             piece = np.where(has_begun(trial), trial, piece)
         return piece
@@ -158,9 +158,10 @@ class AnyClock(Protocol):
 class Clock:
     """The exposure along the histories on `route`, from ``(..., pieces x nodes)`` log lives."""
 
+    @np.errstate(over="ignore")
     def __init__(self, paths: Paths, route: Array, eta: Array) -> None:
         self.paths, self.route = paths, route
-        self._eta = eta.reshape(*eta.shape[:-1], -1, paths.nodes)
+        self._eta = eta.reshape(*eta.shape[:-1], len(paths.starts), paths.nodes)
         widths = np.where(paths.widths < np.inf, paths.widths, 0.0)
         #: Each node's part in the exposure over its whole piece.
         self.doses = np.exp(-self._eta) * (widths[:, None] * gauss_rule(paths.nodes)[1])

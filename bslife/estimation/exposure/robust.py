@@ -78,29 +78,37 @@ class _Martingale:
         gathered = self._term(high.e, False, shapes) - self._term(low.e, False, shapes)
         steady = high.covariates()[1]
         terms = gathered[0, ..., None] * steady
+        if (moved := self.law.has_moved[piece] | (cycle > 0)).any():
+            own = [shape[..., moved] if shape.shape[-1] > 1 else shape for shape in shapes]
+            ends = low.e[..., moved], high.e[..., moved]
+            terms[..., moved, :] -= self._expected(units[moved], ends, own, steady[..., moved, :])
+        return np.add.reduceat(gathered, firsts, axis=-1), np.add.reduceat(terms, firsts, axis=-2)
+
+    def _expected(
+        self, units: Array, ends: tuple[Array, Array], shapes: LogShapes, steady: Array
+    ) -> Array:
+        """Integrate the rest of the kernel against the hazard, between two residuals."""
         limit = min(self.score.c, _FURTHEST_QUANTILE)
-        first, end = (
-            np.clip(
-                np.where(m.e > -np.inf, self.family.to_normal(m.e, shapes), -np.inf), -limit, limit
-            )
-            for m in (low, high)
+        first, last = (
+            np.clip(np.where(e > -np.inf, self.family.to_normal(e, shapes), e), -limit, limit)[
+                ..., None
+            ]
+            for e in ends
         )
-        nodes, weights = gauss_rule(20 if paths.nodes == 1 else 4)
+        nodes, weights = gauss_rule(20 if self.law.paths.nodes == 1 else 4)
         owners = np.arange(len(units)).repeat(len(nodes))
-        q = (first[..., None] + nodes * (end - first)[..., None]).reshape(len(first), -1)
-        widths = (weights * (end - first)[..., None]).reshape(q.shape)
+        q, widths = (
+            own.reshape(len(first), -1)
+            for own in (first + nodes * (last - first), weights * (last - first))
+        )
         shapes = [own[..., owners] if own.shape[-1] > 1 else own for own in shapes]
         clock = self._clock(units[owners])
         at = np.log(clock.time_at(np.exp(self.family.from_normal(q, shapes))))
-        kernel = self._kernel(
-            Moment(clock, self.law.predictors[0].design, at), shapes, steady[..., owners, :]
-        )[1]
-        hazards = (widths * np.exp(-q * q / 2 - special.log_ndtr(-q)) / np.sqrt(2 * np.pi))[
-            ..., None
-        ]
-        expected = np.where(hazards > 0, hazards * kernel, 0.0)
-        terms -= expected.reshape(len(q), len(units), len(nodes), -1).sum(axis=2)
-        return np.add.reduceat(gathered, firsts, axis=-1), np.add.reduceat(terms, firsts, axis=-2)
+        moment = Moment(clock, self.law.predictors[0].design, at)
+        _, kernel = self._kernel(moment, shapes, steady[..., owners, :])
+        hazards = widths * np.exp(-q * q / 2 - special.log_ndtr(-q)) / np.sqrt(2 * np.pi)
+        expected = np.where(hazards[..., None] > 0, hazards[..., None] * kernel, 0.0)
+        return expected.reshape(len(q), len(units), len(nodes), kernel.shape[-1]).sum(axis=2)
 
 
 class HistoryEstimator(RobustEstimator):
@@ -127,11 +135,11 @@ class HistoryEstimator(RobustEstimator):
             parts += [(odds, reached), (-odds, martingale.survival(upper))]
         if lifetimes.entry is not None:
             parts.append((-1.0, martingale.survival(lifetimes.entry)))
-        shifts = sum(weight * own for weight, (own, _) in parts)
+        shifts: Array = np.asarray(sum(weight * own for weight, (own, _) in parts))
         slopes = (
             sum(weight * np.moveaxis(own, -1, 0) for weight, (_, own) in parts) * self.x_weights
         )
-        shapes = (
+        shapes: Any = (
             np.moveaxis(law.shapes.spread_out(list(shifts[1:])), -1, 0) if law.shapes.size else []
         )
         terms = [shifts[0] * self.x_weights, *shifts[1:], *slopes, *shapes]

@@ -1,9 +1,10 @@
 """The law of a row from a new group."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from bslife.estimation.law import Law, Predictor
 from bslife.estimation.links import Link
@@ -11,7 +12,7 @@ from bslife.estimation.lives import Lives
 from bslife.estimation.random_intercept.mixture import MixedLives
 from bslife.estimation.regression import Regression
 from bslife.families.base import Family
-from bslife.families.derivatives import Array, LogShapes, Values
+from bslife.families.derivatives import Array, Derivatives, LogShapes, Values
 
 _REACH = 9.0  # standard deviations
 _WIDEST_STEP, _STEPS_PER_SPREAD, _MOST_NODES = 0.6, 5.0, 2001
@@ -56,12 +57,39 @@ class RandomIntercept(Law):
         plain, sd = self.plain.lives(linear[:-1]), np.exp(linear[-1])
         if not self.is_marginal:
             return plain
+        v = self._nodes(plain, sd)
+        return MixedLives(plain, sd * v, -v * v / 2)
+
+    @staticmethod
+    def _nodes(plain: Lives, sd: Array) -> Array:
         # The trapezoid rule is exact once its steps resolve both the normal and the family.
         ratio = np.max(np.nan_to_num(sd / plain.spread()), initial=0.0)
         reach = _REACH + min(np.nanmax(sd, initial=0.0), _REACH)  # a mean life lies further out
         count = min(2 * reach * max(1 / _WIDEST_STEP, _STEPS_PER_SPREAD * ratio), _MOST_NODES)
-        v = np.linspace(-reach, reach, int(count) + 1).reshape(-1, *[1] * np.ndim(sd))
-        return MixedLives(plain, sd * v, -v * v / 2)
+        return np.linspace(-reach, reach, int(count) + 1).reshape(-1, *[1] * np.ndim(sd))
+
+    def log_survival(self, theta: Array, log_time: Array) -> Derivatives:
+        return self._averaged(self.plain.log_survival, theta, log_time)
+
+    def log_density(self, theta: Array, log_time: Array) -> Derivatives:
+        return self._averaged(self.plain.log_density, theta, log_time)
+
+    def _averaged(self, piece: Callable[..., Derivatives], theta: Array, at: Array) -> Derivatives:
+        own, (eta, *_, log_sd) = self._of_plain(theta), self.linear(theta)
+        sd = np.exp(log_sd.item()) * self.is_marginal
+        v = self._nodes(self.plain.at(own), sd) if sd else np.zeros(1)
+        total: Values = -np.inf
+        means: list[Values] = [0.0] * len(self.predictors)
+        for node, log_weight in zip(v, special.log_softmax(-v * v / 2), strict=True):
+            rows = piece(own, at - sd * node)
+            first = [*rows.first, rows.first[0] * sd * node / self.link.slope(eta)]
+            total = np.logaddexp(total, rows.value + log_weight)
+            share = np.exp(rows.value + log_weight - total)
+            means = [
+                np.where(share > 0, m + share * (f - m), m)
+                for m, f in zip(means, first, strict=True)
+            ]
+        return Derivatives(total, means)
 
     def _of_plain(self, theta: Array) -> Array:
         return theta[..., : self.plain.size]
@@ -82,7 +110,7 @@ class RandomIntercept(Law):
         log_sd = _NO_SD
         if isinstance(other, RandomIntercept):
             log_sd = other.linear(theta)[-1].item()
-            other, theta = other.plain, theta[: other.plain.size]
+            theta, other = theta[: other.plain.size], other.plain
         if (own := self.plain.embed(other, theta, nrows)) is None:
             return None
         embedded = np.append(own, [log_sd] * self.predictors[-1].size)

@@ -163,7 +163,7 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
         """Return the groups' effects on nodes, with their probabilities given the rows."""
         integrand, _ = self._integrands(theta)
         wide = np.any(self.law.family.may_have_several_maxima(integrand.log_shapes))
-        nodes = integrand.nodes(integrand.span(wide), count, 0)
+        nodes = integrand.nodes(integrand.span(bool(wide)), count, 0)
         return integrand.sd * nodes.v, nodes.shares
 
     @np.errstate(all="ignore")

@@ -1,7 +1,7 @@
 """The specification of a regression with a lifetime family."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bslife.estimation.exposure.law import Exposure
 from bslife.estimation.law import Law
 from bslife.estimation.links import Link
 from bslife.estimation.regression import Regression
+from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.estimation.robust.families import FamilyEstimator
 from bslife.families.base import Family
 from bslife.families.cured import CURE
@@ -35,7 +36,7 @@ class FamilySpecification(Specification):
     family: Family
     link: Link = field(default_factory=Link)
 
-    robust_kind = FamilyEstimator
+    robust_kind: ClassVar[type[RobustEstimator]] = FamilyEstimator
 
     def __post_init__(self) -> None:
         if not self.link.is_log and self.layout.has_eyring_offset:

@@ -80,10 +80,9 @@ class GammaRatesSpecification(GroupSpecification):
             "Rates near zero already give this model its long survivors, so a cured share could "
             "not be told from them. Use a family such as weibull with cure=."
         )
-        if self.grouping is not None:
-            reasons["schedule"] = (
-                "A shared rate is not offered with a stress history. Use a family such as weibull."
-            )
+        reasons["schedule"] = (
+            "Gamma rates are not offered with a stress history. Use a family such as weibull."
+        )
         if "dispersion" in reasons:
             reasons["dispersion"] = (
                 "The exponential baseline has no dispersion parameter: no shape to model, perturb "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class HistorySpecification(FamilySpecification):
         super().__post_init__()
         if not self.has_rows:
             return
-        law = self.reported.law
+        law = self._law
         design = law.predictors[0].design
         if (
             design is not None
@@ -117,12 +117,12 @@ class HistorySpecification(FamilySpecification):
     def notes(self) -> list[str]:
         if not self.has_rows:
             return []
-        notes, (paths, _, nodes, _) = [], self.units.traced
+        notes, nodes = [], self.units.traced.nodes
         if self.schedule is None and self.layout.counts["late"]:
             notes.append(
                 "A unit whose rows start after 0 is taken to have met its first stress from 0."
             )
-        if paths.lengths.max() > 1 and self._follows_one_plan(nodes.exog):
+        if self._law.has_moved.any() and self._follows_one_plan(nodes.exog):
             notes.append(
                 "All units follow one profile, so the slope rests on the family's form: another "
                 "family can give a very different one."
@@ -138,7 +138,7 @@ class HistorySpecification(FamilySpecification):
 
     @property
     def simulation_caution(self) -> str:
-        if self.schedule is not None or self.units.traced.paths.lengths.max() == 1:
+        if self.schedule is not None or not self._law.has_moved.any():
             return ""
         return (
             "Rows with id= show each unit's stress only until it left, so its last stress is held "
@@ -175,6 +175,10 @@ class HistorySpecification(FamilySpecification):
         )
         return self.cases(self._exposure(traced, met.repeat(paths.nodes)))
 
+    @property
+    def _law(self) -> Exposure:
+        return cast("Exposure", self.reported.law)
+
     def cases(self, law: Law) -> Histories:
         assert isinstance(law, Exposure)
         return Histories(law, self.sample.lifetimes, self.sample.per_row.get("freq_weights"))
@@ -197,8 +201,7 @@ class HistorySpecification(FamilySpecification):
                 exog, self.schedule if lacks and schedule is None else schedule, **for_rows
             )
         self.covariates(None, **for_rows)  # refuses what describes new rows
-        own, rows = self.reported.law, self.sample.rows
-        assert isinstance(own, Exposure)
+        own, rows = self._law, self.sample.rows
         if self.schedule is None:
             frame = (
                 None
