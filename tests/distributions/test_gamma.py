@@ -88,6 +88,6 @@ def test_fit_to_inspections():
 def test_fit_warns_where_q_diverges():
     # A uniform life is the limit in which sigma Q = 1 as Q grows.
     t = (np.arange(40) + 1.0) / 40
-    with pytest.warns(ConvergenceWarning, match="no finite estimate of sigma, Q"):
+    with pytest.warns(ConvergenceWarning, match="no finite estimate of Q"):
         params = gengamma.fit(t, floc=0)
     assert_allclose(gengamma(*params).cdf(t), stats.powerlaw(-1 / np.log(t).mean()).cdf(t), 0.01)

@@ -22,7 +22,9 @@ def robust(model, estimator, **keywords):
 def terms_at(model, estimator, params, c=None):
     """Return each row's terms of the equations in the coefficients and log shapes."""
     equations = model.specification.robust_estimator(estimator, c, None)
-    return equations.scores(model.specification.reported, np.r_[params[:3], np.log(params[3:])])
+    cases, theta = model.specification.reported, np.array(params, float)
+    theta[cases.law.is_positive] = np.log(theta[cases.law.is_positive])
+    return equations.scores(cases, theta)
 
 
 @pytest.mark.parametrize(

@@ -249,6 +249,8 @@ def test_draws():
     assert stats.kstest(t, stats.gamma(2.5, scale=0.4).cdf).pvalue > 0.001
 
 
-@pytest.mark.parametrize(("Q", "advice"), [(90, "largest"), (-90, "threshold"), (1, "too few")])
+@pytest.mark.parametrize(
+    ("Q", "advice"), [(90, "largest"), (-90, "threshold"), (1, "hardly determine")]
+)
 def test_advice_names_the_limit(Q, advice):
     assert advice in GENERALIZED.ridge_advice([0.0, Q])

@@ -188,9 +188,8 @@ def standardized(cell):
     else:
         logs = np.log(law.ppf((np.arange(4000)[:, None] + 0.5) / 4000))
         mean, sd = logs.mean(), logs.std()
-    survival = law.sf(np.asarray(row.get("entry", 0.0))) * special.ndtr(
-        -cell.res.resid_quantile.iloc[0]
-    )
+    entry = cell.case.recorded(cell.data)["entry"].to_numpy()[:1]
+    survival = law.sf(entry) * special.ndtr(-cell.res.resid_quantile.iloc[0])
     assert_allclose(
         found.iloc[0], (np.log(law.ppf(1 - np.asarray(survival))) - mean) / sd, atol=0.02
     )

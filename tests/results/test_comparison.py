@@ -108,7 +108,7 @@ def test_an_unfinished_fit_is_marked(small):
 
 def test_default_families_with_a_ridge(veteran):
     table = bslife.compare_families("Surv(time, event) ~ karno", veteran)
-    assert len(table) == 8
+    assert len(table) == 10
     assert table["aic"].is_monotonic_increasing
     assert table.loc[table["note"] != "", "note"].to_dict() == {"leil2": "no finite maximum"}
     assert table.loc["leil2", "llf"] > -720.08

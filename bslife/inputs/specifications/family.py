@@ -47,8 +47,8 @@ class FamilySpecification(Specification):
         reasons, counts = {}, self.layout.counts
         if self.family.dispersion_name is None:
             reasons["dispersion"] = (
-                f"The {self.name} family has no dispersion parameter: no shape to model, perturb "
-                "or compare. Use weibull, with fixed={'shape': 1} to hold its shape."
+                f"The {self.name} family has no shape parameter, so no dispersion parameter to "
+                "model, perturb or compare. Use weibull, with fixed={'shape': 1} to hold its shape."
             )
         if not self.link.is_log:
             reasons["time_ratios"] = (
