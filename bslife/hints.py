@@ -44,7 +44,8 @@ Which: TypeAlias = Literal[
     "mrl",
     "cure",
 ]
-LimitMethod: TypeAlias = Literal["wald", "profile", "bootstrap"]
+LimitMethod: TypeAlias = Literal["wald", "profile", "rstar", "bootstrap"]
+Side: TypeAlias = Literal["both", "lower", "upper"]
 EstimatorName: TypeAlias = Literal["ml", "robust", "biweight", "huber", "sinha"]
 CovType: TypeAlias = Literal["nonrobust", "HC0", "sandwich", "HC1", "HC3", "cluster"]
 Censoring: TypeAlias = Literal["random", "type1", "type2"]

@@ -11,6 +11,7 @@ from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
 
 CENSORING = ("random", "type1", "type2")
+_TIED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,17 @@ class CensoringPlan:
             )
 
     def _groups(self) -> list[Any]:
-        if self.strata is None:
-            return [slice(None)]
-        order = np.argsort(self.strata, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1)
+        return _rows_of(self.strata)
+
+    def next_stops(self) -> Array:
+        """Return when each row's observation ends: for a failure, at the next censoring time."""
+        stops = self.observed.lower.copy()
+        for rows in self._groups():
+            group = self.observed.take(rows)
+            times = np.append(np.sort(group.lower[~group.failed]), np.inf)
+            following = times[np.searchsorted(times, group.upper - _TIED)]
+            stops[rows] = np.where(group.failed, following, group.lower)
+        return stops
 
     def simulate(
         self, cases: Cases, theta: Array, nrep: int, rng: np.random.Generator
@@ -95,9 +103,50 @@ class CensoringPlan:
         return np.full(drawn.shape, group.lower[~group.failed].max())
 
 
+def _rows_of(strata: Array | None) -> list[Any]:
+    if strata is None:
+        return [slice(None)]
+    order = np.argsort(strata, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(strata[order])) + 1)
+
+
+def recognized(observed: Lifetimes, counts: Array, strata: Array | None = None) -> str:
+    """Return "type1" or "type2" if each stratum looks like such a test, and otherwise "random".
+
+    Inspected data stay "random": that gives a single test its one stop too, and strata would
+    each show only a part of the schedule.
+    """
+    if observed.bracketed.any() or observed.failed.all():
+        return "random"
+    ends_at_failure = []
+    for rows in _rows_of(strata):
+        if not _stops_once(group := observed.take(rows)):
+            return "random"
+        if group.failed.any() and not group.failed.all():
+            ends_at_failure.append(stops_at_failures(group, counts[rows]))
+    return "type2" if ends_at_failure and all(ends_at_failure) else "type1"
+
+
+def stops_at_failures(observed: Lifetimes, counts: Array) -> bool:
+    """Tell whether each survivor, if there are any, was withdrawn at the time of one failure.
+
+    Several failures at that time are a sign of rounding, and not of the test's design.
+    """
+    if observed.bracketed.any() or observed.entry is not None:
+        return False
+    order = np.argsort(observed.lower)
+    times, failures = (
+        observed.lower[order],
+        np.cumsum(np.append(0, (counts * observed.exact)[order])),
+    )
+    stops = times[~observed.exact[order]]
+    before, after = (failures[np.searchsorted(times, stops + edge)] for edge in (-_TIED, _TIED))
+    return bool(np.isclose(after - before, 1).all())
+
+
 def _stops_once(group: Lifetimes) -> bool:
     stops = group.lower[~group.failed]
-    return not stops.size or bool(stops.min() >= group.lower.max() - 1e-9)
+    return not stops.size or bool(stops.min() >= group.lower.max() - _TIED)
 
 
 def _random_stops(group: Lifetimes, shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -6,15 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from bslife.blocks import blocks
 from bslife.estimation.estimate import delta_errors
 from bslife.estimation.fit import Fit, Refits
-from bslife.estimation.law import Law
 from bslife.estimation.parallel import map_replicates
 from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
-from bslife.inference import nested, prediction
-from bslife.inference.quantities import Quantity
+from bslife.inference import nested
 
 _PIECE_CELLS = 16_384
 _MOST_WORK = 2e10  # rows x replicates x parameters
@@ -152,24 +149,6 @@ def studentized_limits(
         kept = pivots[~lost[:, column], column]
         quantiles[:, column] = np.quantile(kept, levels, method="weibull")
     return np.moveaxis(centre - quantiles * errors, 0, -1)
-
-
-def prediction_limits(
-    quantity: Quantity,
-    law: Law,
-    centre: Array,
-    errors: Array,
-    replicates: Replicates,
-    alpha: float,
-) -> Array:
-    """Return ``(rows, 2)`` bootstrap-t limits of predictions, on their unbounded scale."""
-    limits = np.empty((len(centre), 2))
-    for rows in blocks(len(centre), len(replicates.log_params), 65_536):
-        own, part = quantity.take(rows), law.take(rows)
-        values = prediction.evaluate(own, part, replicates.log_params)
-        spread = replicates.standard_errors(prediction.gradient(own, part, replicates.log_params))
-        limits[rows] = studentized_limits(centre[rows], errors[rows], values, spread, alpha)
-    return limits
 
 
 def _simulated_ratios(

@@ -7,20 +7,35 @@ from bslife.estimation.law import Law
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
 from bslife.inference import prediction
-from bslife.inference.cohort import Band
+from bslife.inference.bands import Band, along
+from bslife.inference.estimands import Predictions
+from bslife.inference.limits import NORMAL, Method
 from bslife.inference.quantities import Quantity
 
 
 def quantile_line(
-    stresses: Array, rows: Law, estimate: Estimate, probability: float, alpha: float | None
+    stresses: Array,
+    rows: Law,
+    estimate: Estimate,
+    probability: float,
+    alpha: float | None,
+    method: Method = NORMAL,
 ) -> Band:
-    """Return a quantile of log life, with Wald limits, for one row at each stress."""
+    """Return a quantile of log life, with its limits, for one row at each stress."""
     quantity = Quantity("quantile", rows.kernel, at=probability, susceptible=True)
     centre = prediction.estimated(quantity, rows, estimate)
     if alpha is None:
         return Band(stresses, centre, None)
     errors = prediction.standard_errors(quantity, rows, estimate)
-    return Band(stresses, centre, prediction.wald_limits(centre, errors, alpha))
+    limits = along(
+        stresses,
+        centre,
+        errors,
+        lambda at: Predictions(quantity, rows.take(at), len(at)),
+        alpha,
+        method,
+    )
+    return Band(stresses, centre, limits)
 
 
 @np.errstate(all="ignore")

@@ -71,6 +71,7 @@ def natural_errors(quantity: Quantity, unbounded: Array, errors: Array) -> Array
     return np.where(certain, 0.0, slope * errors)
 
 
-def wald_limits(centre: Array, errors: Array, alpha: float) -> Array:
-    """Return normal limits, on a new last axis."""
-    return centre[..., None] + special.ndtri(1 - alpha / 2) * errors[..., None] * [-1.0, 1.0]
+def wald_limits(centre: Array, errors: Array, alpha: float, df: float = np.inf) -> Array:
+    """Return normal limits, or Student's if `df` is finite, on a new last axis."""
+    critical = special.ndtri(1 - alpha / 2) if df == np.inf else special.stdtrit(df, 1 - alpha / 2)
+    return centre[..., None] + critical * errors[..., None] * [-1.0, 1.0]

@@ -1,162 +1,181 @@
 """Profile-likelihood limits of any smooth function of the parameters."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from bslife.estimation import newton
 from bslife.estimation.fit import Fit
-from bslife.estimation.law import Law
-from bslife.families.derivatives import Array
-from bslife.inference import prediction
-from bslife.inference.quantities import Quantity
+from bslife.estimation.ridges.rivals import rivals
+from bslife.families.derivatives import Array, Values
+from bslife.inference.estimands import Target
 
-#: ``target(theta, members)`` gives, for each member of a batch, its own function's value,
-#: gradient and Hessian in the working coordinates.
-Target: TypeAlias = Callable[[Array, Array], tuple[Array, Array, Array]]
-
-_STIFFNESS = 10.0
+_STIFFNESS, _FIRMEST = 10.0, 256.0
 _MOST_STEPS = 100
 _MOST_STALLS = 3
-_DIFFERENCE = 1e-4
+
+
+class Landing(NamedTuple):
+    """Points on the profiles, with the targets there, the roots and the outward slopes."""
+
+    objective: newton.Objective
+    solution: newton.Solution
+    reached: Array
+    gradient: Array
+    root: Array
+    pull: Array
+
+
+#: ``revise(members, landing)`` gives the roots that some members of a search should now aim at.
+Revision: TypeAlias = Callable[[Array, Landing], Array]
+
+
+class Profiles:
+    """The profile likelihoods of `count` targets, followed outwards from one maximum.
+
+    A maximum of the likelihood under a penalty that pulls a target towards an aim lies exactly
+    on that target's profile. Roots are measured from `height`, by default this maximum's own.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, fit: Fit, target: Target, count: int, height: Array | None = None) -> None:
+        self.fit, self.target = fit, target
+        self.height = fit.solution.value if height is None else height
+        self.centre, gradient, _ = target(np.tile(fit.theta, (count, 1)), np.arange(count))
+        error = np.sqrt(((gradient @ fit.bread) * gradient).sum(axis=1))
+        drift = np.linalg.norm(gradient @ fit.identification.flat, axis=1)
+        #: The size of a step in each target: its error, unless it diverges.
+        self.unit = np.where(drift > 1e-2 * error, np.maximum(drift, error), error)
+        self.moves = (self.unit > 0) & np.isfinite(self.centre)
+
+    def land(
+        self,
+        start: Array,
+        owner: Array,
+        side: Array,
+        goal: Array,
+        root: Array,
+        slope: Array,
+        firmness: Values = 1.0,
+    ) -> Landing:
+        """Climb to points about `goal` out, where the root should be `root` and rise by `slope`."""
+        fit, unit = self.fit, self.unit[owner]
+        stiffness = (
+            firmness * _STIFFNESS / np.clip(1 / slope, unit / 100, np.maximum(unit, goal)) ** 2
+        )
+        # Aim beyond the goal by as much as the likelihood is expected to pull back.
+        aim = self.centre[owner] + side * (goal + root * slope / stiffness)
+        objective = self._penalized(owner, aim, stiffness)
+        solution = fit.cases.climb(
+            fit.coordinates, fit.cases.law.inward(start), newton.MAXITER, objective
+        )
+        reached, gradient, _ = self.target(solution.theta, owner)
+        root = np.sqrt(2 * np.maximum(self.height - fit.cases.value(solution.theta), 0.0))
+        return Landing(
+            objective, solution, reached, gradient, root, stiffness * side * (aim - reached)
+        )
+
+    def _penalized(self, owner: Array, aim: Array, stiffness: Array) -> newton.Objective:
+        def objective(theta: Array, members: Any) -> tuple[Array, Array, Array]:
+            members = slice(None) if members is None else members
+            value, gradient, hessian = self.fit.cases.evaluate(theta)
+            reached, slope, curvature = self.target(theta, owner[members])
+            spring, gap = stiffness[members], reached - aim[members]
+            bend = slope[:, :, None] * slope[:, None, :] + gap[:, None, None] * curvature
+            return (
+                value - spring * gap**2 / 2,
+                gradient - (spring * gap)[:, None] * slope,
+                hessian - spring[:, None, None] * bend,
+            )
+
+        return objective
+
+    @np.errstate(all="ignore")
+    def search(self, owner: Array, roots: Array, revise: Revision | None = None) -> Array:
+        """Return where the targets `owner` have these signed roots, all in one batch.
+
+        The result is infinite where there is no such value, and NaN where none was found.
+        """
+        side, critical = np.where(roots < 0, -1.0, 1.0), np.abs(roots)
+        centre, unit, count = self.centre[owner], self.unit[owner], len(owner)
+        theta = np.tile(self.fit.theta, (count, 1))
+        result = np.where(unit == 0, centre, np.nan)
+        # Outward distances: the furthest known to be inside, and the nearest outside.
+        inside, outside = np.zeros(count), np.full(count, np.inf)
+        inner_root, goal, slope = np.zeros(count), critical * unit, 1 / unit
+        active, stalls = np.flatnonzero(self.moves[owner] & (critical >= 0)), np.zeros(count, int)
+        firmness, last_gap = np.ones(count), np.zeros(count)
+        for _ in range(_MOST_STEPS):
+            if not active.size:
+                break
+            landing = self.land(
+                *(a[active] for a in (theta, owner, side, goal, critical, slope, firmness))
+            )
+            objective, solution, reached, _, root, pull = landing
+            if revise is not None:
+                critical[active] = revise(active, landing)
+            distance, gap = side[active] * (reached - centre[active]), critical[active] - root
+
+            # Where a profile flattens, a soft spring lets the landings swing about the goal.
+            swings = (gap * last_gap[active] < 0) & (np.abs(gap) > np.abs(last_gap[active]) / 2)
+            firmness[active] = np.minimum(firmness[active] * np.where(swings, 4, 1), _FIRMEST)
+            last_gap[active], within = gap, gap > 0
+            lost = ~solution.stationary & ~within
+            theta[active[within]] = solution.theta[within]
+            level = within & (root - inner_root[active] < 1e-6) & (distance > 100 * unit[active])
+            level |= within & (distance > 1e4 * unit[active])
+            inside[active] = np.where(within, np.maximum(inside[active], distance), inside[active])
+            inner_root[active] = np.where(within, root, inner_root[active])
+            nearest = np.where(lost, goal[active], distance)
+            outside[active] = np.where(
+                within, outside[active], np.minimum(outside[active], nearest)
+            )
+            slope[active] = np.where(
+                solution.stationary & (root > 1e-3) & (pull > 0), pull / root, slope[active] / 3
+            )
+
+            step, close = gap / slope[active], np.abs(gap) < 1e-4
+            if revise is not None:
+                # A revised root can jump, so that a bracket closes on no exact solution.
+                jumps = outside[active] - inside[active] < 1e-4 * unit[active]
+                step, close = np.where(jumps, 0.0, step), jumps | (np.abs(gap) < 2e-3)
+            found = solution.stationary & close
+            # The target would go on along a ridge, beyond where that is followed.
+            level |= (within | found) & self.fit.cases.is_held_back(objective, solution)
+            result[active[found]] = (reached + side[active] * step)[found]
+            result[active[level]] = side[active[level]] * np.inf
+            proposal = np.minimum(distance + step, 3 * np.maximum(distance, unit[active]))
+            usable = ~lost & (proposal > inside[active]) & (proposal < outside[active])
+            halfway = np.minimum((inside[active] + outside[active]) / 2, 3 * goal[active])
+            goal[active] = np.where(usable, proposal, halfway)
+            stalled = ~solution.stationary & (solution.iterations >= newton.MAXITER)
+            stalls[active] = np.where(stalled, stalls[active] + 1, 0)
+            active = active[~(found | level) & (stalls[active] < _MOST_STALLS)]
+        return result
+
+
+def both_sides(count: int, critical: float) -> tuple[Array, Array]:
+    """Return the owner and the signed root of each of the two limits of `count` targets."""
+    return np.repeat(np.arange(count), 2), np.tile([-critical, critical], count)
+
+
+def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
+    """Return ``(count, 2)`` limits: infinite where there is none, NaN where none was found."""
+    critical = -special.ndtri(alpha / 2)
+    found = Profiles(fit, target, count).search(*both_sides(count, critical))
+    return spanning_rivals(found.reshape(count, 2), fit, target, critical)
 
 
 @np.errstate(all="ignore")
-def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
-    """Return ``(count, 2)`` limits: infinite where there is none, NaN where none was found.
-
-    Each step maximizes the likelihood under a penalty that pulls the target towards a goal.
-    Wherever that lands is exactly on the profile, so the goal is moved until the signed root
-    of the likelihood ratio reaches its critical value. Both sides of all targets are one batch.
-    """
-    critical = special.ndtri(1 - alpha / 2)
-    owner, side = np.repeat(np.arange(count), 2), np.tile([-1.0, 1.0], count)
-    theta = np.tile(fit.theta, (2 * count, 1))
-    centre, gradient, _ = target(theta, owner)
-    error = np.sqrt(((gradient @ fit.bread) * gradient).sum(axis=1))
-    drift = np.linalg.norm(gradient @ fit.identification.flat, axis=1)
-    unit = np.where(drift > 1e-2 * error, np.maximum(drift, error), error)
-    result = np.where(unit == 0, centre, np.nan)
-    # Distances from the estimate, outwards: the furthest known to be inside, the nearest outside.
-    inside, outside = np.zeros(2 * count), np.full(2 * count, np.inf)
-    inner_root, goal, slope = np.zeros(2 * count), critical * unit, 1 / unit
-    active = np.flatnonzero((unit > 0) & np.isfinite(centre))
-    stalls = np.zeros(2 * count, int)
-    for _ in range(_MOST_STEPS):
-        if not active.size:
-            break
-        scale = np.clip(
-            1 / slope[active], unit[active] / 100, np.maximum(unit[active], goal[active])
-        )
-        stiffness = _STIFFNESS / scale**2
-        # Aim beyond the goal by as much as the likelihood is expected to pull back.
-        aim = centre[active] + side[active] * (goal[active] + critical * slope[active] / stiffness)
-        objective = _penalized(fit, target, owner[active], aim, stiffness)
-        solution = fit.cases.climb(
-            fit.coordinates, fit.cases.law.inward(theta[active]), newton.MAXITER, objective
-        )
-        reached = target(solution.theta, owner[active])[0]
-        distance = side[active] * (reached - centre[active])
-        loss = fit.solution.value - fit.cases.value(solution.theta)
-        root = np.sqrt(2 * np.maximum(loss, 0.0))
-        pull = stiffness * side[active] * (aim - reached)  # the profile's slope there
-
-        within = root < critical
-        lost = ~solution.stationary & ~within
-        theta[active[within]] = solution.theta[within]
-        level = within & (root - inner_root[active] < 1e-6) & (distance > 100 * unit[active])
-        level |= within & (distance > 1e4 * unit[active])
-        inside[active] = np.where(within, np.maximum(inside[active], distance), inside[active])
-        inner_root[active] = np.where(within, root, inner_root[active])
-        nearest = np.where(lost, goal[active], distance)
-        outside[active] = np.where(within, outside[active], np.minimum(outside[active], nearest))
-        slope[active] = np.where(
-            solution.stationary & (root > 1e-3) & (pull > 0), pull / root, slope[active] / 3
-        )
-
-        step = (critical - root) / slope[active]
-        found = solution.stationary & (np.abs(critical - root) < 1e-4)
-        # The target would go on along a ridge, beyond where that is followed.
-        level |= (within | found) & fit.cases.is_held_back(objective, solution)
-        result[active[found]] = (reached + side[active] * step)[found]
-        result[active[level]] = side[active[level]] * np.inf
-        proposal = np.minimum(distance + step, 3 * np.maximum(distance, unit[active]))
-        usable = ~lost & (proposal > inside[active]) & (proposal < outside[active])
-        halfway = np.minimum((inside[active] + outside[active]) / 2, 3 * goal[active])
-        goal[active] = np.where(usable, proposal, halfway)
-        stalled = ~solution.stationary & (solution.iterations >= newton.MAXITER)
-        stalls[active] = np.where(stalled, stalls[active] + 1, 0)
-        active = active[~(found | level) & (stalls[active] < _MOST_STALLS)]
-    return result.reshape(count, 2)
-
-
-def _penalized(
-    fit: Fit, target: Target, owner: Array, aim: Array, stiffness: Array
-) -> newton.Objective:
-    def objective(theta: Array, members: Any) -> tuple[Array, Array, Array]:
-        members = slice(None) if members is None else members
-        value, gradient, hessian = fit.cases.evaluate(theta)
-        reached, slope, curvature = target(theta, owner[members])
-        spring, gap = stiffness[members], reached - aim[members]
-        bend = slope[:, :, None] * slope[:, None, :] + gap[:, None, None] * curvature
-        return (
-            value - spring * gap**2 / 2,
-            gradient - (spring * gap)[:, None] * slope,
-            hessian - spring[:, None, None] * bend,
-        )
-
-    return objective
-
-
-def parameter_limits(fit: Fit, alpha: float) -> Array:
-    """Return the limits of ``log_params``."""
-    base, transform = fit.coordinates.base, fit.coordinates.transform
-
-    def target(theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        rows = transform[members]
-        return base[members] + (rows * theta).sum(axis=1), rows, np.zeros((len(theta), 1, 1))
-
-    return limits(fit, target, len(base), alpha)
-
-
-def prediction_limits(fit: Fit, quantity: Quantity, law: Law, nrows: int, alpha: float) -> Array:
-    """Return the limits of predictions, on their unbounded scale."""
-    transform = fit.coordinates.transform
-
-    def target(theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        # Member i is row i at its own parameters, so lay the members out as rows.
-        own, rows = quantity.take(members), law.take(members)
-        log_params = fit.coordinates.log_params(theta)
-        basis = [
-            rows.spread_out(list(np.outer(unit, np.ones(len(members)))))
-            for unit in np.eye(len(rows.predictors))
-        ]
-        linear = [
-            (columns * log_params).sum(axis=1)
-            + (0.0 if predictor.offset is None else predictor.offset)
-            for columns, predictor in zip(basis, rows.predictors, strict=True)
-        ]
-        slopes = np.array(prediction.predictor_slopes(own, rows, linear))
-        bends = np.empty((len(linear), *slopes.shape))
-        for index, step in enumerate(rows.steps(linear, _DIFFERENCE)):
-            moved = [*linear[:index], linear[index] + step, *linear[index + 1 :]]
-            bends[index] = (np.array(prediction.predictor_slopes(own, rows, moved)) - slopes) / step
-        working = np.array(basis) @ transform
-        hessian = np.einsum(
-            "abm,amk,bml->mkl", (bends + bends.swapaxes(0, 1)) / 2, working, working
-        )
-        return (
-            prediction.at_predictors(own, rows, linear),
-            np.einsum("am,amk->mk", slopes, working),
-            hessian,
-        )
-
-    found = limits(fit, target, nrows, alpha)
-    is_life = quantity.which in ("median", "mean", "quantile") and quantity.given is None
-    if is_life and not law.link.is_log and np.isnan(found[:, 0]).any():
-        # Where the linear predictor's own interval reaches zero, so does the life's.
-        eta = prediction_limits(fit, Quantity("linear", quantity.kernel), law, nrows, alpha)
-        found[np.isnan(found[:, 0]) & (eta[:, 0] <= 0) & np.isfinite(found[:, 1]), 0] = -np.inf
+def spanning_rivals(found: Array, fit: Fit, target: Target, critical: float) -> Array:
+    """Widen limits to hold the region about each other maximum that the likelihood accepts."""
+    height, outwards = fit.solution.value, np.array([-1.0, 1.0])
+    for rival in rivals(fit, critical**2 / 2) if critical > 0 else []:
+        around = Profiles(replace(fit, solution=rival), target, len(found), height)
+        own = around.search(*both_sides(len(found), critical)).reshape(-1, 2)
+        own = np.where(np.isnan(own) & ~np.isnan(found), around.centre[:, None], own)
+        found = outwards * np.fmax(outwards * found, outwards * own)
     return found

@@ -33,6 +33,7 @@ _FIT_KEYWORDS = (
     "cov_kwds",
     "estimator",
     "estimator_kwds",
+    "use_t",
 )
 _OPTIMIZER_KEYWORDS = (
     *("gtol", "xtol", "ftol", "pgtol", "avextol", "factr", "tol", "maxfun", "m", "norm", "epsilon"),
@@ -89,6 +90,15 @@ def refuse_too_few_rows(spec: Specification) -> None:
             f"There are fewer rows ({spec.nobs:g}) than parameters ({spec.parameters.k_free}). "
             "Use a smaller model, or hold parameters with fixed=."
         )
+
+
+def read_use_t(use_t: Any, spec: Specification) -> bool:
+    """Return whether to refer to Student's t."""
+    if use_t is not None and not isinstance(use_t, bool | np.bool_):
+        raise ValueError(f"use_t must be True or False, not {use_t!r}.")
+    if use_t and spec.nobs <= spec.parameters.k_free:
+        raise ValueError("use_t=True needs more rows than parameters. Use a smaller model.")
+    return bool(use_t)
 
 
 def refuse_too_much_work(cases: Cases) -> None:

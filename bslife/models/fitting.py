@@ -10,6 +10,7 @@ import numpy as np
 
 from bslife.estimation import optimizers
 from bslife.estimation.fit import Fit
+from bslife.estimation.robust.leverage import challenged
 from bslife.hints import CovType, EstimatorName, Params, Seed
 from bslife.inputs import fit_options
 from bslife.inputs.messages import check_count, refuse_unknown
@@ -39,6 +40,7 @@ class FittableModel(EvaluableModel):
         estimator: EstimatorName = "ml",
         estimator_kwds: dict[str, Any] | None = None,
         *,
+        use_t: bool | None = None,
         warn_convergence: bool = True,
         **options: Any,
     ) -> LifetimeResults:
@@ -62,8 +64,12 @@ class FittableModel(EvaluableModel):
             "robust" is "biweight".
         estimator_kwds : dict, optional
             ``c``, the tuning constant, and ``x_weights``: "auto", None or one weight per row.
+        use_t : bool, optional
+            Whether Wald tests and limits refer to Student's t and F, with one degree of freedom
+            fewer than there are clusters, or else with `df_resid`.
         warn_convergence : bool
-            Whether trouble gives a ``ConvergenceWarning``, besides ``converged == False``.
+            Whether trouble gives a ``ConvergenceWarning``, besides ``converged == False``, and
+            whether a rival maximum does.
         **options
             Passed to statsmodels' optimiser.
 
@@ -80,6 +86,7 @@ class FittableModel(EvaluableModel):
             model = self.with_data(fit_options.without_unlabelled(spec, unlabelled, self._missing))
             spec, covariance = model.specification, covariance.take(~unlabelled)
         fit_options.refuse_too_few_rows(spec)
+        use_t = fit_options.read_use_t(use_t, spec)
         equations = fit_options.read_estimator(estimator, estimator_kwds, spec)
         cases, coordinates = spec.working
         fit_options.refuse_too_much_work(cases)
@@ -94,10 +101,11 @@ class FittableModel(EvaluableModel):
             )
         if method == "newton":
             fit = Fit.solve(cases, coordinates, equations, covariance, start, maxiter)
+            fit = challenged(fit, start, maxiter)
         else:
             solution = optimizers.optimize(cases, coordinates, start, method, maxiter, **options)
             fit = Fit(cases, coordinates, equations, covariance, solution.select(0))
-        outcome = Outcome.of(spec, fit, method, maxiter)
+        outcome = Outcome.of(spec, fit, method, maxiter, use_t)
         outcome.warn(warn_convergence)
         return self._results(model, outcome)
 

@@ -7,10 +7,11 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import from_logs
-from bslife.hints import Table
+from bslife.hints import Side, Table
 from bslife.inference import bootstrap
+from bslife.inference.limits import Studentized
 from bslife.inputs.alerts import warn
-from bslife.inputs.messages import check_alpha, listed
+from bslife.reports.limits import check_level, parameter_limits
 from bslife.reports.outcome import Outcome
 
 _TOLERATED_FAILURES = 0.05
@@ -22,7 +23,7 @@ def warn_of_failures(n_failed: int, nrep: int) -> None:
         warn(
             f"{n_failed} of {nrep} bootstrap refits did not converge and were left out, so the "
             "result may be too optimistic. There are few failures for this model: prefer "
-            "method='profile'.",
+            "method='rstar', or 'profile' where that is refused.",
             ConvergenceWarning,
         )
 
@@ -41,45 +42,34 @@ class BootstrapResults:
     """
 
     def __init__(self, outcome: Outcome, replicates: bootstrap.Replicates) -> None:
-        self._spec, self._estimate, self.replicates = outcome.spec, outcome.estimate, replicates
-        params = from_logs(replicates.log_params, self._estimate.is_positive)
-        labelled = self._spec.layout.labelled
-        self.params = (
-            pd.DataFrame(params, columns=self._spec.parameters.names) if labelled else params
-        )
+        self._outcome, self.replicates = outcome, replicates
+        spec, estimate = outcome.spec, outcome.estimate
+        params = from_logs(replicates.log_params, estimate.is_positive)
+        labelled = spec.layout.labelled
+        self.params = pd.DataFrame(params, columns=spec.parameters.names) if labelled else params
         with np.errstate(all="ignore"):
-            spread = params.std(axis=0, ddof=1) * self._spec.parameters.is_free
-        self.bse = self._spec.by_parameter(np.where(self._estimate.diverging, np.nan, spread))
+            spread = params.std(axis=0, ddof=1) * spec.parameters.is_free
+        self.bse = spec.by_parameter(np.where(estimate.diverging, np.nan, spread))
         self.n_failed = replicates.n_failed
         self.nrep = len(params) + self.n_failed
 
     def __repr__(self) -> str:
         return f"<BootstrapResults: {self.nrep} refits, {self.n_failed} failed>"
 
-    def conf_int(self, alpha: float = 0.05) -> Table:
+    def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Table:
         """Return studentised (bootstrap-t) limits, which are second-order accurate.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
+        side : {"both", "lower", "upper"}
+            Both limits, or a one-sided bound.
 
         Returns
         -------
         DataFrame or ndarray
             Lower and upper limits; those of positive parameters are built on the log scale.
         """
-        check_alpha(alpha)
-        estimate, replicates = self._estimate, self.replicates
-        errors = replicates.standard_errors(np.eye(len(estimate.log_params)))
-        limits = bootstrap.studentized_limits(
-            estimate.log_params, estimate.log_errors, replicates.log_params, errors, alpha
-        )
-        unsettled = np.isnan(limits).any(axis=1) & ~estimate.diverging
-        if unsettled.any():
-            warn(
-                f"Too many refits leave {listed(self._spec.parameters.named(unsettled))} at zero "
-                "or infinity, so those limits are NaN. Use method='profile' for them.",
-                ConvergenceWarning,
-            )
-        return self._spec.by_parameter(from_logs(limits.T, estimate.is_positive).T)
+        check_level(alpha, side)
+        return parameter_limits(self._outcome, Studentized(self.replicates), alpha, side)

@@ -13,13 +13,17 @@ from bslife.estimation.estimate import Estimate
 from bslife.estimation.estimators import Estimator, MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.estimation.robust.estimator import RobustEstimator
-from bslife.estimation.sampling import CensoringPlan
+from bslife.estimation.robust.leverage import challenged
+from bslife.estimation.sampling import CensoringPlan, recognized, stops_at_failures
 from bslife.families.derivatives import Array
 from bslife.inference import nested
+from bslife.inference.canonical import CanonicalParameter
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn_if
 from bslife.inputs.messages import refuse_rows
 from bslife.inputs.specifications.base import Specification
-from bslife.reports.trouble import describe_trouble
+from bslife.reports import cautions
+from bslife.reports.stopping import recognized_design
+from bslife.reports.trouble import describe_rival, describe_trouble
 
 
 class NotForRobustFitsError(ValueError, AttributeError):
@@ -48,7 +52,9 @@ class Outcome:
     row_record: dict[str, Any]
 
     @classmethod
-    def of(cls, spec: Specification, fit: Fit, method: str, maxiter: int) -> Self:
+    def of(
+        cls, spec: Specification, fit: Fit, method: str, maxiter: int, use_t: bool = False
+    ) -> Self:
         """Record a fit that has just been made."""
         trouble, diverges = describe_trouble(fit, spec.parameters.names, maxiter)
         robust = fit.estimator if isinstance(fit.estimator, RobustEstimator) else None
@@ -59,12 +65,18 @@ class Outcome:
             "cov_type": fit.covariance.kind,
             "n_groups": None if groups is None else int(groups.max()) + 1,
             "use_correction": fit.covariance.correct,
+            "use_t": use_t,
+            "grouped": fit.cases.groups is not None,
             "method": method,
             "maxiter": maxiter,
             "iterations": int(fit.solution.iterations),
             "stationary": bool(fit.solution.stationary),
             "trouble": trouble,
             "diverges": diverges,
+            "rival": "" if trouble else describe_rival(fit, spec.parameters.names),
+            "set_aside": int((robust.x_weights < 1).sum())
+            if robust and robust.may_set_aside
+            else 0,
             "llf": float(fit.solution.value + spec.log_jacobian().sum()),
         }
         row_record = {"groups": groups, "x_weights": robust and robust.x_weights}
@@ -100,12 +112,26 @@ class Outcome:
         """Why the fit did not converge; empty if it did."""
         return self.record["trouble"]
 
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of Wald tests and limits; infinite unless ``use_t`` was set."""
+        if not self.record.get("use_t"):
+            return np.inf
+        clusters = self.record["n_groups"]
+        return float(clusters - 1 if clusters else self.spec.nobs - self.spec.parameters.k_free)
+
+    def wald_caution(self) -> str:
+        """Return why Wald limits are not to be trusted, and what to use; empty if they are."""
+        said = cautions.few_clusters(self.record), cautions.few_failures(self.spec, self.record)
+        return " ".join(filter(None, said))
+
     def warn(self, of_trouble: bool) -> None:
         """Issue the warnings that a new fit deserves."""
         warn_if(self.spec.estimate_caution(self.estimate.log_params))
         if of_trouble:
             diverges = self.record["diverges"]
             warn_if(self.trouble, NoFiniteEstimateWarning if diverges else ConvergenceWarning)
+            warn_if(self.record["rival"], ConvergenceWarning)
 
     def need_likelihood(self, what: str) -> None:
         """Refuse what a robust fit does not have."""
@@ -147,9 +173,42 @@ class Outcome:
         refuse_rows(codes < 0, rows.labels, "strata is missing", "Give every row a stratum.")
         return codes
 
-    def censoring_plan(self, censoring: str, strata: Any) -> tuple[Fit, CensoringPlan]:
+    @cached_property
+    def _design(self) -> tuple[str, Array | None]:
+        return recognized_design(self.spec)
+
+    def censoring_design(self, censoring: str | None, strata: Any) -> tuple[str, Array | None]:
+        """Return the kind of censoring and each row's stratum; a kind of None is recognised."""
+        codes = self.strata(strata)
+        if censoring is not None:
+            return censoring, codes
+        if codes is None:
+            return self._design
+        cases = self.spec.reported
+        return recognized(cases.recorded, cases.by_row.counts, codes), codes
+
+    def canonical_parameter(self, censoring: str | None, strata: Any) -> CanonicalParameter:
+        """Return what r* needs to know of the samples that might have been."""
+        cases = self.fit.cases
+        if cases.groups is not None:
+            raise ValueError(
+                "r* follows each row's own possible outcomes, but the rows of a group depend on "
+                "each other. Use method='bootstrap' or 'profile'."
+            )
+        if not self.fit.converged:
+            raise ValueError(
+                f"r* needs a finite maximum of the likelihood. Use method='profile'. {self.trouble}"
+            )
+        seen = cases.recorded
+        plan = CensoringPlan(seen, *self.censoring_design(censoring, strata))
+        # Complete samples, and progressive type II ones, are like type II tests in this.
+        looks_so = censoring is None or seen.failed.all()
+        by_failures = plan.kind == "type2" or (looks_so and stops_at_failures(seen, cases.counts))
+        return CanonicalParameter.of(self.fit, plan, by_failures)
+
+    def censoring_plan(self, censoring: str | None, strata: Any) -> tuple[Fit, CensoringPlan]:
         """Return the fit with one row per unit, and the way to censor samples from it."""
-        fit, codes = self.fit.expanded(), self.strata(strata)
+        fit, (censoring, codes) = self.fit.expanded(), self.censoring_design(censoring, strata)
         if codes is not None:
             codes = codes[self.fit.cases.unit_rows()]
         return fit, CensoringPlan(fit.cases.recorded, censoring, codes)
@@ -157,4 +216,4 @@ class Outcome:
     def counterpart(self) -> Fit:
         """Return the biweight fit that goes with a likelihood fit, or the reverse."""
         other = self.spec.robust_estimator() if self.is_ml else MaximumLikelihood()
-        return screening.counterpart(self.fit, other)
+        return challenged(screening.counterpart(self.fit, other))

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.bayes.prediction import BY_MEDIAN
 from bslife.families.derivatives import Array
-from bslife.inference import bootstrap, prediction, profile
+from bslife.hints import Side, Table, Vector
+from bslife.inference import prediction
+from bslife.inference.estimands import Predictions
+from bslife.inference.limits import Method, Wald, sided
 from bslife.inputs.alerts import warn, warn_if
-from bslife.inputs.messages import check_alpha
 from bslife.inputs.requests import Request
+from bslife.reports.limits import check_level, warn_of_lost_limits
 from bslife.reports.outcome import Outcome
+from bslife.reports.tables import wrapped
 
 _MOST_WITH_LIMITS = 25_000_000  # about 3 GB at the peak
 
@@ -26,37 +28,71 @@ class PredictionResults:
     ----------
     predicted, se : Series, DataFrame or ndarray
         Shaped as the result of ``predict``.
+    caution : str
+        Why these limits are not to be trusted, and what to use instead; usually empty. Printing
+        the object shows it below the table.
     """
 
     def __init__(
-        self, request: Request, predicted: Array, se: Array, limits: Callable[[float], Array]
+        self,
+        request: Request,
+        predicted: Array,
+        se: Array,
+        limits: Callable[[float], Array],
+        caution: str = "",
     ) -> None:
         self._request, self._predicted, self._se, self._limits = request, predicted, se, limits
         self.predicted, self.se = request.label(predicted.copy()), request.label(se.copy())
+        self.caution = caution
 
-    def conf_int(self, alpha: float = 0.05) -> Array:
+    def __repr__(self) -> str:
+        try:
+            return "\n\n".join([repr(self.summary_frame()), *filter(None, wrapped([self.caution]))])
+        except ValueError as error:  # too few replicates for the default level
+            return f"{self.predicted!r}\n\n{error}"
+
+    def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Array:
         """Return the limits.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
+        side : {"both", "lower", "upper"}
+            A one-sided bound has all of `alpha` beyond it, and the other end is the least or the
+            most that the quantity can be.
 
         Returns
         -------
         ndarray
             Lower and upper limits, in the order of :meth:`summary_frame`'s rows.
         """
-        check_alpha(alpha)
-        return np.array(self._limits(alpha)).reshape(-1, 2)
+        check_level(alpha, side)
+        bounds = None
+        if side != "both":
+            endless = np.broadcast_to([-np.inf, np.inf], (*self._predicted.shape, 2))
+            bounds = self._request.natural_limits(endless)
+        return np.array(sided(self._limits, alpha, side, bounds)).reshape(-1, 2)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def median_unbiased(self) -> Vector | Table:
+        """Return predictions that are too high as often as too low: those at which r* is zero.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            Shaped as `predicted`.
+        """
+        if not (isinstance(self._limits, _Limits) and self._limits.method.name == "rstar"):
+            raise ValueError("Median-unbiased predictions need get_prediction(method='rstar').")
+        return self._request.label(self._limits(1.0)[..., 0])
+
+    def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Tabulate the predictions.
 
         Parameters
         ----------
-        alpha : float
-            One minus the confidence level.
+        alpha, side
+            As in :meth:`conf_int`.
 
         Returns
         -------
@@ -76,7 +112,9 @@ class PredictionResults:
                 np.tile(inner.codes[0], len(index)),
             ]
             index = pd.MultiIndex([*outer.levels, *inner.levels], codes, names=[*index.names, "at"])
-        table = np.column_stack([self._predicted.ravel(), self._se.ravel(), self.conf_int(alpha)])
+        table = np.column_stack(
+            [self._predicted.ravel(), self._se.ravel(), self.conf_int(alpha, side)]
+        )
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"], copy=False)
 
 
@@ -87,19 +125,6 @@ def refuse_too_many_limits(request: Request) -> None:
             f"{count:,} predictions with limits exceed the limit of {_MOST_WITH_LIMITS:,}. Use "
             "predict(), which needs far less memory, or fewer rows or values of at=."
         )
-
-
-def warn_of_lost_limits(limits: Array, method: str, converged: bool, expected: Any = True) -> None:
-    """Warn if profile or bootstrap limits are NaN where they were `expected`."""
-    if not (np.isnan(limits).any(axis=-1) & expected).any():
-        return
-    if method == "bootstrap":
-        advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
-    elif converged:
-        advice = "Use method='bootstrap'."
-    else:
-        advice = "The fit lies on a ridge: use method='wald', or the simpler model."
-    warn(f"Some {method} limits could not be found and are NaN. {advice}", ConvergenceWarning)
 
 
 @np.errstate(all="ignore")
@@ -129,33 +154,26 @@ class _Limits:
     request: Request
     centre: Array
     errors: Array
-    method: str
-    source: Any  # the fit for a profile, and the replicates for a bootstrap
+    method: Method
+    converged: bool
 
     @np.errstate(all="ignore")
     def __call__(self, alpha: float) -> Array:
-        request, law, centre, errors = self.request, self.request.law, self.centre, self.errors
-        if self.method == "wald":
-            return request.natural_limits(prediction.wald_limits(centre, errors, alpha))
-        is_profile = self.method == "profile"
-        columns = [
-            profile.prediction_limits(self.source, quantity, law, len(centre), alpha)
-            if is_profile
-            else bootstrap.prediction_limits(
-                quantity, law, centre[:, j], errors[:, j], self.source, alpha
+        request, centre, errors = self.request, self.centre, self.errors
+        if isinstance(self.method, Wald):
+            return request.natural_limits(
+                prediction.wald_limits(centre, errors, alpha, self.method.df)
             )
-            for j, quantity in enumerate(request.quantities)
-        ]
-        found = np.where(np.isnan(centre)[..., None], np.nan, np.stack(columns, axis=1))
-        warn_of_lost_limits(
-            found, self.method, is_profile and self.source.converged, ~np.isnan(centre)
-        )
+        found = np.empty((*centre.shape, 2))
+        for j, quantity in enumerate(request.quantities):
+            estimand = Predictions(quantity, request.law, len(centre))
+            found[:, j] = self.method.limits(estimand, centre[:, j], errors[:, j], alpha)
+        found[np.isnan(centre)] = np.nan
+        warn_of_lost_limits(found, self.method.name, self.converged, ~np.isnan(centre))
         return request.natural_limits(found)
 
 
-def with_limits(
-    outcome: Outcome, request: Request, method: str, replicates: bootstrap.Replicates | None
-) -> PredictionResults:
+def with_limits(outcome: Outcome, request: Request, method: Method) -> PredictionResults:
     """Return predictions with the delta method's errors, and limits by `method`."""
     refuse_too_many_limits(request)
     centre, predicted = predicted_table(outcome, request)
@@ -166,7 +184,6 @@ def with_limits(
     )
     errors[np.isnan(centre) | beyond] = np.nan
     se = prediction.natural_errors(request.quantities[0], centre, errors)
-    source = outcome.fit if method == "profile" else replicates
-    return PredictionResults(
-        request, predicted, se, _Limits(request, centre, errors, method, source)
-    )
+    limits = _Limits(request, centre, errors, method, not outcome.trouble)
+    caution = outcome.wald_caution() if method.name == "wald" else ""
+    return PredictionResults(request, predicted, se, limits, caution)

@@ -9,11 +9,13 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.graphics.life_stress import StressAxis, life_stress_figure
 from bslife.inference import life_stress
+from bslife.inference.limits import NORMAL, Method
 from bslife.inputs.alerts import warn
 from bslife.inputs.columns import as_floats
 from bslife.inputs.layout import as_frame
 from bslife.inputs.messages import suggestion
 from bslife.inputs.variables import Variables, describe
+from bslife.reports.limits import warn_of_gaps
 from bslife.reports.outcome import Outcome
 from bslife.reports.plotted_groups import refuse_too_many, time_axis
 
@@ -22,7 +24,13 @@ _MOST_NAMED = 4
 
 
 def plot_life_stress(
-    outcome: Outcome, stress: Any, use: Any, quantiles: Any, alpha: float | None, ax: Any
+    outcome: Outcome,
+    stress: Any,
+    use: Any,
+    quantiles: Any,
+    alpha: float | None,
+    ax: Any,
+    method: Method = NORMAL,
 ) -> Any:
     """Draw the figure that ``LifetimeResults.plot_life_stress`` describes."""
     spec, estimate, variables = outcome.spec, outcome.estimate, Variables(outcome.spec)
@@ -37,7 +45,11 @@ def plot_life_stress(
     axis, stresses, points, values = _stress_axis(variables, stress, use.get(stress))
     along = pd.DataFrame(held | ({} if stress is None else {stress: values}), range(len(points)))
     rows = variables.law(along)
-    lines = {p: life_stress.quantile_line(points, rows, estimate, p, alpha) for p in probabilities}
+    lines = {
+        p: life_stress.quantile_line(points, rows, estimate, p, alpha, method)
+        for p in probabilities
+    }
+    warn_of_gaps(method, lines.values())
 
     cases = spec.reported.by_row
     lifetimes = cases.lifetimes

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bslife.families.derivatives import Array
 from bslife.inputs.layout import Layout
+from bslife.inputs.messages import listed
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.outcome import Outcome
 from bslife.reports.tables import TextTable, fact_rows, number
@@ -15,6 +16,11 @@ from bslife.reports.tables import TextTable, fact_rows, number
 _MOST_LISTED_CASES = 5
 _FAILURES_PER_PARAMETER = 5
 _LOW_WEIGHT = 0.5
+_SOURCES = {
+    "profile": "the profile likelihood",
+    "rstar": "the modified signed root r*",
+    "bootstrap": "the studentised bootstrap",
+}
 _COUNT_NAMES = {
     "units": "No. Observations",
     "exact": "Failures",
@@ -65,7 +71,8 @@ class FitSummary:
     """The parts of a summary.
 
     `table` has each parameter's estimate, error, z, p-value and limits, and `criteria` the
-    log-likelihood, AIC and BIC if there are any.
+    log-likelihood, AIC and BIC if there are any. `method` found the limits, and `medians` are the
+    median-unbiased estimates if it gives them.
     """
 
     outcome: Outcome
@@ -75,6 +82,8 @@ class FitSummary:
     yname: str | None
     title: str | None
     alpha: float
+    method: str = "wald"
+    medians: Array | None = None
 
     def facts(self) -> list[list[str]]:
         """Return the header's rows."""
@@ -99,7 +108,8 @@ class FitSummary:
         """Return the parameters' table; a positive parameter has no test against zero."""
         table, tail = self.table.copy(), self.alpha / 2
         table[self.outcome.spec.parameters.is_positive, 2:4] = np.nan
-        columns = ["Coef.", "Std.Err.", "z", "P>|z|", f"[{tail:g}", f"{1 - tail:g}]"]
+        test = "z" if self.outcome.df == np.inf else "t"
+        columns = ["Coef.", "Std.Err.", test, f"P>|{test}|", f"[{tail:g}", f"{1 - tail:g}]"]
         return pd.DataFrame(table, self.names, columns)
 
     def tables(self, as_text: Callable[[float], str] = number) -> list[TextTable]:
@@ -119,13 +129,14 @@ class FitSummary:
 
     def notes(self) -> list[str]:
         """Return the sentences below the tables."""
-        spec, trouble = self.outcome.spec, self.outcome.trouble
+        spec, trouble = self.outcome.spec, self.outcome.trouble or self.outcome.record.get("rival")
         notes, parameters = [f"Warning: {trouble}"] if trouble else [], spec.parameters
         if positive := parameters.named(parameters.is_positive & parameters.is_free):
+            scale = "log-scale limits and " * (self.method in ("wald", "bootstrap"))
             notes.append(
-                f"Positive parameters ({', '.join(positive)}) have log-scale limits and no test "
-                "against zero."
+                f"Positive parameters ({', '.join(positive)}) have {scale}no test against zero."
             )
+        notes += self._limit_notes()
         if "cure" in spec.layout.side_names:
             notes.append(
                 "The cure: coefficients are log odds of never failing. The others describe the "
@@ -133,6 +144,21 @@ class FitSummary:
             )
         notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
         return notes if self.outcome.is_ml else notes + self._robust_notes()
+
+    def _limit_notes(self) -> list[str]:
+        outcome, notes = self.outcome, []
+        if outcome.df < np.inf:
+            notes.append(
+                f"Wald tests and limits refer to t with {outcome.df:g} degrees of freedom."
+            )
+        if self.method == "wald":
+            return [*notes, *filter(None, [outcome.wald_caution()])]
+        notes.append(f"The limits are from {_SOURCES[self.method]}; errors and tests are Wald's.")
+        if self.medians is not None:
+            free = np.flatnonzero(outcome.spec.parameters.is_free)
+            values = ", ".join(f"{self.names[j]} {self.medians[j]:.5g}" for j in free)
+            notes.append(f"Median-unbiased estimates, each for itself: {values}.")
+        return notes
 
     def _robust_notes(self) -> list[str]:
         spec, censored = self.outcome.spec, self.outcome.spec.layout.counts["right"]
@@ -147,7 +173,20 @@ class FitSummary:
                 "fit can reject sound cases, and its limits are too short. Compare it with "
                 "estimator='ml'."
             )
+        if self.outcome.record.get("set_aside"):
+            notes.append(self._set_aside_note())
         return [*notes, self._low_weight_note()] if spec.has_rows else notes
+
+    def _set_aside_note(self) -> str:
+        spec, which = self.outcome.spec, ""
+        if spec.has_rows:
+            which = f" ({listed(spec.case_labels[self.outcome.row_record['x_weights'] < 1])})"
+        return (
+            f"Rows set aside, wholly or partly, for their outlying covariates: "
+            f"{self.outcome.record['set_aside']}{which}. They would decide the fit, against the "
+            "other rows. Check them and the model's form out there; to keep them, pass "
+            "estimator_kwds={'x_weights': None}."
+        )
 
     def _low_weight_note(self) -> str:
         fit = self.outcome.fit

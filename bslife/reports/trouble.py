@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bslife.estimation.fit import Fit
+from bslife.estimation.ridges.rivals import rivals
 
 _SPIKE = (
     "The likelihood has no finite maximum: it grows without bound as the density forms a spike on "
@@ -13,6 +14,8 @@ _SPIKE = (
 )
 _NO_SHARE = -7.0  # a logit
 _HEAVY = 0.75  # the most failures, as a share, that count as heavy censoring
+_ACCEPTED = 1.92  # the loss of log-likelihood at 95% limits
+_BEYOND_WALD = 2.5
 _USABLE = "Slopes and predictions that show a standard error can be used."
 
 
@@ -52,6 +55,23 @@ def describe_trouble(fit: Fit, names: Any, maxiter: int) -> tuple[str, bool]:
         f"reaching {goal}, and shows the last iterate. {remedy}, or use a simpler model.",
         False,
     )
+
+
+@np.errstate(all="ignore")
+def describe_rival(fit: Fit, names: Any) -> str:
+    """Return a warning of another maximum that the data accept, but Wald limits leave out."""
+    estimate = fit.estimate
+    for rival in rivals(fit, _ACCEPTED, at_infinity=False) if fit.estimator.is_likelihood else []:
+        moves = fit.coordinates.log_params(rival.theta) - estimate.log_params
+        gaps = np.where(estimate.log_errors > 0, np.abs(moves) / estimate.log_errors, 0.0)
+        if gaps[j := gaps.argmax()] > _BEYOND_WALD:
+            return (
+                "The likelihood has a rival maximum, or a ridge, whose log-likelihood differs by "
+                f"only {abs(fit.solution.value - rival.value):.2f}: there {names[j]} is "
+                f"{fit.coordinates.params(rival.theta)[j]:.3g} and not {estimate.params[j]:.3g}. "
+                "Standard errors and Wald limits ignore it; method='profile' spans both."
+            )
+    return ""
 
 
 def _no_share(fit: Fit, diverging: Any) -> str:

@@ -57,8 +57,13 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
 
     @property
     def use_t(self) -> bool:
-        """False: tests and limits refer to the normal distribution."""
-        return False
+        """Whether Wald tests and limits refer to Student's t, and not to the normal."""
+        return self.outcome.df < np.inf
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of t and F references."""
+        return self.outcome.df if self.use_t else self.df_resid
 
     @property
     def endog(self) -> Array:
@@ -91,7 +96,8 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
     @property
     def pvalues(self) -> Vector:
         """Two-sided Wald p-values against zero, which a positive parameter cannot be."""
-        return 2 * special.ndtr(-np.abs(self.tvalues))
+        tail = -np.abs(self.tvalues)
+        return 2 * (special.stdtr(self.outcome.df, tail) if self.use_t else special.ndtr(tail))
 
     @property
     def normalized_cov_params(self) -> Table:

@@ -44,7 +44,7 @@ class HypothesisMethods(WaldMethods):
         nrep: int | None = None,
         rng: Seed | None = None,
         *,
-        censoring: Censoring = "random",
+        censoring: Censoring | None = None,
         strata: PerRow | None = None,
         n_jobs: int = 1,
     ) -> tuple[float, float, int]:

@@ -1,4 +1,4 @@
-"""Confidence limits of parameters: Wald, profile and bootstrap."""
+"""Confidence limits of parameters: Wald, profile, r* and bootstrap."""
 
 from __future__ import annotations
 
@@ -7,37 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bslife.estimation.coordinates import from_logs
-from bslife.hints import Censoring, LimitMethod, PerRow, Seed, Table
-from bslife.inference import bootstrap, profile
-from bslife.inference.prediction import wald_limits
-from bslife.inputs.messages import check_alpha, check_choice, check_count, refuse_unknown
+from bslife.hints import Censoring, LimitMethod, PerRow, Seed, Side, Table, Vector
+from bslife.inference import bootstrap
+from bslife.inference.limits import Method, SignedRoot, Studentized, Wald
+from bslife.inputs.messages import check_choice, check_count, refuse_unknown
 from bslife.reports.bootstrap import BootstrapResults, warn_of_failures
-from bslife.reports.predictions import warn_of_lost_limits
+from bslife.reports.limits import check_level, parameter_limits
 from bslife.results.base import ResultsBase
 
-METHODS = ("wald", "profile", "bootstrap")
-_BOOTSTRAP_KEYWORDS = ("nrep", "kind", "rng", "n_jobs", "censoring", "strata")
+METHODS = ("wald", "profile", "rstar", "bootstrap")
+_DESIGN_KEYWORDS = ("censoring", "strata")
+#: What any method of limits may be told.
+METHOD_KEYWORDS = ("nrep", "kind", "rng", "n_jobs", *_DESIGN_KEYWORDS)
 _MOST_PROFILE_WORK = 2e9  # rows x parameters x limits
 
 
 class IntervalMethods(ResultsBase):
-    """``conf_int``, ``time_ratios`` and ``bootstrap``."""
+    """``conf_int``, ``time_ratios``, ``median_unbiased`` and ``bootstrap``."""
 
-    def _check_method(self, method: str, keywords: dict[str, Any], count: int) -> None:
-        """Refuse a way to find `count` pairs of limits that does not apply or would not finish."""
+    def _limit_method(self, method: str, keywords: dict[str, Any], count: int) -> Method:
+        """Return a way to find `count` pairs of limits, if it applies and would finish."""
         check_choice("method", method, METHODS)
-        refuse_unknown(keywords, _BOOTSTRAP_KEYWORDS, "This call")
-        if keywords and method != "bootstrap":
-            raise ValueError(
-                f"{next(iter(keywords))}= is for method='bootstrap', but method is {method!r}."
-            )
-        if method != "profile":
-            return
+        refuse_unknown(keywords, METHOD_KEYWORDS, "This call")
+        if method == "bootstrap":
+            return Studentized(self.bootstrap(**keywords).replicates)
+        for name in keywords:
+            if method != "rstar" or name not in _DESIGN_KEYWORDS:
+                users = "'bootstrap'" + " or 'rstar'" * (name in _DESIGN_KEYWORDS)
+                raise ValueError(f"{name}= is for method={users}, but method is {method!r}.")
+        if method == "wald":
+            return Wald(self.outcome.df)
         if self.estimator != "ml" or self.cov_type != "nonrobust":
             raise ValueError(
-                "Profile limits trust the likelihood, so they do not apply to a robust fit or a "
-                "sandwich or cluster covariance. Use method='bootstrap'."
+                "Profile and r* limits trust the likelihood, so they do not apply to a robust fit "
+                "or a sandwich or cluster covariance. Use method='bootstrap'."
             )
         self.outcome.need_solution("A profile")
         if count * self._fit.cases.nrows * self.df_modelwc * 20 > _MOST_PROFILE_WORK:
@@ -46,6 +49,10 @@ class IntervalMethods(ResultsBase):
                 f"{_MOST_PROFILE_WORK / 20:.0e} profiles x rows x parameters. Use method='wald', "
                 "or predict for fewer rows."
             )
+        if method == "profile":
+            return SignedRoot(self._fit)
+        design = map(keywords.get, _DESIGN_KEYWORDS)
+        return SignedRoot(self._fit, self.outcome.canonical_parameter(*design))
 
     def _is_on_level_ridge(self) -> bool:
         """Tell whether the fitted law has settled, though some parameters never do."""
@@ -54,45 +61,73 @@ class IntervalMethods(ResultsBase):
             return False
         return not fit.cases.is_unbounded(fit.theta)
 
-    def conf_int(self, alpha: float = 0.05, method: LimitMethod = "wald", **keywords: Any) -> Table:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: LimitMethod = "wald",
+        *,
+        side: Side = "both",
+        **keywords: Any,
+    ) -> Table:
         """Return confidence limits of the parameters.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
-        method : {"wald", "profile", "bootstrap"}
-            Wald limits of a positive parameter are built on the log scale. A profile limit
-            that does not exist is infinite, or 0 for a positive parameter. Bootstrap limits
-            are studentised.
+        method : {"wald", "profile", "rstar", "bootstrap"}
+            Wald limits of a positive parameter are built on the log scale. "rstar" corrects
+            profile limits for a small sample. Either is infinite, or 0 for a positive parameter,
+            where it does not exist. Bootstrap limits are studentised.
+        side : {"both", "lower", "upper"}
+            A one-sided bound has all of `alpha` beyond it; the other end is infinite, or 0.
         **keywords
-            For the bootstrap: ``nrep`` (999), ``rng`` and the others of :meth:`bootstrap`.
+            For the bootstrap: ``nrep`` (999), ``rng`` and the others of :meth:`bootstrap`. Of
+            those, "rstar" takes ``censoring`` and ``strata``.
 
         Returns
         -------
         DataFrame or ndarray
             Lower and upper limits, in columns 0 and 1.
         """
-        check_alpha(alpha)
-        self._check_method(method, keywords, self.df_modelwc)
-        if method == "bootstrap":
-            return self.bootstrap(**keywords).conf_int(alpha)
-        estimate = self._estimate
-        if method == "wald":
-            limits = wald_limits(estimate.log_params, estimate.log_errors, alpha)
-        else:
-            limits = profile.parameter_limits(self._fit, alpha)
-            warn_of_lost_limits(limits, method, self.converged)
-        return self._spec.by_parameter(from_logs(limits.T, estimate.is_positive).T)
+        check_level(alpha, side)
+        chosen = self._limit_method(method, keywords, self.df_modelwc)
+        return parameter_limits(self.outcome, chosen, alpha, side)
+
+    def median_unbiased(
+        self, *, censoring: Censoring | None = None, strata: PerRow | None = None
+    ) -> Vector:
+        """Return estimates that are too high as often as too low: those at which r* is zero.
+
+        Each is for its own parameter alone, so do not predict from them together. A prediction
+        with ``method="rstar"`` has a ``median_unbiased`` of its own.
+
+        Parameters
+        ----------
+        censoring, strata
+            As in :meth:`bootstrap`.
+
+        Returns
+        -------
+        Series or ndarray
+            One estimate for each parameter.
+        """
+        found = self.conf_int(0.5, "rstar", side="lower", censoring=censoring, strata=strata)
+        return self._spec.by_parameter(np.asarray(found)[:, 0])
 
     def time_ratios(
-        self, alpha: float = 0.05, method: LimitMethod = "wald", **keywords: Any
+        self,
+        alpha: float = 0.05,
+        method: LimitMethod = "wald",
+        *,
+        side: Side = "both",
+        **keywords: Any,
     ) -> pd.DataFrame:
         """Return the factor by which one unit of each covariate multiplies life.
 
         Parameters
         ----------
-        alpha, method, **keywords
+        alpha, method, side, **keywords
             As in :meth:`conf_int`.
 
         Returns
@@ -103,9 +138,8 @@ class IntervalMethods(ResultsBase):
         """
         self._spec.refuse("time_ratios")
         names = self._spec.parameters.coefficients
-        table = np.column_stack([self.params, self.conf_int(alpha, method, **keywords)])[
-            : len(names)
-        ]
+        limits = self.conf_int(alpha, method, side=side, **keywords)
+        table = np.column_stack([self.params, limits])[: len(names)]
         with np.errstate(over="ignore"):
             return pd.DataFrame(np.exp(table), names, ["time_ratio", "ci_lower", "ci_upper"])
 
@@ -116,7 +150,7 @@ class IntervalMethods(ResultsBase):
         rng: Seed | None = None,
         n_jobs: int = 1,
         *,
-        censoring: Censoring = "random",
+        censoring: Censoring | None = None,
         strata: PerRow | None = None,
     ) -> BootstrapResults:
         """Refit simulated or resampled data, with this fit's estimator and covariance.
@@ -134,9 +168,10 @@ class IntervalMethods(ResultsBase):
             The source of randomness. Results for a seed do not depend on `n_jobs`.
         n_jobs : int
             The number of joblib workers.
-        censoring : {"random", "type1", "type2"}
+        censoring : {"random", "type1", "type2"}, optional
             How simulated samples are censored: by times like the observed ones, at a stopping
-            time, or at the observed number of failures. Inspection times are kept.
+            time, or at the observed number of failures. Inspection times are kept. By default a
+            type I or II test is recognised from the data, at each stress level if need be.
         strata : str or array_like, optional
             Groups that were censored separately, or within which cases are resampled.
 

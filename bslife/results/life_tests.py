@@ -12,15 +12,16 @@ from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.families.derivatives import Array
-from bslife.hints import LimitMethod, NewRows, PerRow
+from bslife.hints import LimitMethod, NewRows, PerRow, Side
 from bslife.inference import acceleration, levels
-from bslife.inference.prediction import wald_limits
+from bslife.inference.estimands import Predictions
 from bslife.inference.quantities import Quantity
 from bslife.inputs.alerts import warn
 from bslife.inputs.formula_design import check_size
-from bslife.inputs.messages import check_alpha, check_choice, listed
+from bslife.inputs.messages import check_choice, listed
 from bslife.inputs.variables import Groups, Variables
-from bslife.reports.predictions import predicted_table, warn_of_lost_limits
+from bslife.reports.limits import check_level, limits_of
+from bslife.reports.predictions import predicted_table
 from bslife.results.predictions import PredictionMethods
 
 _MOST_LEVELS = 200
@@ -45,6 +46,7 @@ class LifeTestMethods(PredictionMethods):
         alpha: float = 0.05,
         method: LimitMethod = "wald",
         *,
+        side: Side = "both",
         which: str | None = None,
         at: float | None = None,
         offset: Sequence[ArrayLike] | None = None,
@@ -63,8 +65,10 @@ class LifeTestMethods(PredictionMethods):
             row is paired with every row of the other.
         alpha : float
             One minus the confidence level.
-        method : {"wald", "profile", "bootstrap"}
+        method : {"wald", "profile", "rstar", "bootstrap"}
             How the limits are found, on the log scale; see :meth:`conf_int`.
+        side : {"both", "lower", "upper"}
+            Both limits, or a one-sided bound.
         which : {"median", "mean", "quantile"}, optional
             The life to compare; by default the one that :meth:`predict` gives. It matters
             only if a dispersion model gives the two conditions different shapes.
@@ -73,7 +77,7 @@ class LifeTestMethods(PredictionMethods):
         offset, exog_dispersion, exog_cure : pair, optional
             Their values at use and at test, where :meth:`predict` would need them.
         **keywords
-            For the bootstrap: ``nrep``, ``rng`` and the others of :meth:`bootstrap`.
+            Those of :meth:`conf_int` for the method.
 
         Returns
         -------
@@ -82,7 +86,7 @@ class LifeTestMethods(PredictionMethods):
             `test`, or of `use` if that has more rows. For ``logbs`` too it is a ratio of
             times, not of log times.
         """
-        check_alpha(alpha)
+        check_level(alpha, side)
         ratio, index, unknown = self._life_ratio(
             use,
             test,
@@ -92,19 +96,10 @@ class LifeTestMethods(PredictionMethods):
             exog_dispersion=exog_dispersion,
             exog_cure=exog_cure,
         )
-        self._check_method(method, keywords, len(index))
-        estimate = self._estimate
-        centre = np.where(unknown, np.nan, ratio.value(estimate.log_params))
-        errors = estimate.standard_errors(ratio.gradient(estimate.log_params))
-        if method == "wald":
-            limits = wald_limits(centre, errors, alpha)
-        elif method == "profile":
-            limits = acceleration.profile_limits(self._fit, ratio, alpha)
-        else:
-            replicates = self.bootstrap(**keywords).replicates
-            limits = acceleration.bootstrap_limits(ratio, centre, errors, replicates, alpha)
-        if method != "wald":
-            warn_of_lost_limits(limits, method, self.converged, ~np.isnan(centre))
+        chosen, estimate = self._limit_method(method, keywords, len(index)), self._estimate
+        centre, gradient = ratio.crossed(estimate.log_params, slice(None))
+        centre, errors = np.where(unknown, np.nan, centre), estimate.standard_errors(gradient)
+        limits = limits_of(self.outcome, chosen, ratio, centre, errors, alpha, side)
         with np.errstate(all="ignore"):
             table = np.column_stack([np.exp(centre), np.exp(centre) * errors, np.exp(limits)])
         table[unknown] = np.nan
@@ -144,7 +139,8 @@ class LifeTestMethods(PredictionMethods):
         )
         life = Quantity(which, at_use.kernel, at=probability, susceptible=True)
         index = requests[sizes[1] >= sizes[0]].index
-        return acceleration.LogLifeRatio(life, at_use, at_test, len(index)), index, unknown
+        over, under = (Predictions(life, law, len(index)) for law in (at_use, at_test))
+        return acceleration.LogLifeRatio(over, under, len(index)), index, unknown
 
     def _levels(self, by: Any, test: str) -> Groups:
         """Return the stress levels, if a likelihood-ratio test over them makes sense."""

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bslife.graphics import posterior as figures
+from bslife.hints import LimitMethod
 from bslife.reports.tables import TextSummary
 from bslife.results.bayes import BayesResults
 from bslife.results.lifetime import LifetimeResults
@@ -28,9 +29,11 @@ class MarginalResults(LifetimeResults):
         title: str | None = None,
         alpha: float = 0.05,
         xname: Sequence[str] | None = None,
+        method: LimitMethod = "wald",
+        **keywords: Any,
     ) -> TextSummary:
-        """Summarize the fit, as :meth:`LifetimeResults.summary` does; `xname` comes last."""
-        return super().summary(yname, xname, title, alpha)
+        """Summarize the fit, as :meth:`LifetimeResults.summary` does; `xname` follows `alpha`."""
+        return super().summary(yname, xname, title, alpha, method, **keywords)
 
 
 class BaselineMethods:

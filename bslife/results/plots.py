@@ -10,30 +10,40 @@ from numpy.typing import ArrayLike
 from bslife.graphics import curves
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
-from bslife.hints import NewRows, PerRow
-from bslife.inference.cohort import Band
+from bslife.hints import LimitMethod, NewRows, PerRow
+from bslife.inference.bands import KNOTS, Band
+from bslife.inference.limits import Method
 from bslife.inputs.messages import check_alpha, refuse_unknown
 from bslife.inputs.requests import ROW_KEYWORDS
 from bslife.inputs.variables import Variables
 from bslife.reports import plotted_groups, stress_plot
+from bslife.reports.limits import warn_of_gaps
 from bslife.reports.plotted_groups import PlottedGroup, read_log_age, time_grid
+from bslife.results.intervals import METHOD_KEYWORDS
 from bslife.results.predictions import PredictionMethods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_KEYWORDS = ("exog", "by", "alpha", "given", "ax", *ROW_KEYWORDS)
+_KEYWORDS = ("exog", "by", "alpha", "method", "given", "ax", *ROW_KEYWORDS)
 
 
 class PlotMethods(PredictionMethods):
     """The fitted distribution beside the data."""
 
     def _plotted(
-        self, exog: Any, by: Any, given: Any, alpha: float | None, keywords: dict[str, Any]
-    ) -> tuple[list[PlottedGroup], Captions]:
+        self,
+        exog: Any,
+        by: Any,
+        given: Any,
+        alpha: float | None,
+        method: str,
+        keywords: dict[str, Any],
+    ) -> tuple[list[PlottedGroup], Captions, Method]:
         """Validate what the figures of curves share."""
-        refuse_unknown(keywords, _KEYWORDS, "This figure")
+        refuse_unknown(keywords, (*_KEYWORDS, *METHOD_KEYWORDS), "This figure")
+        for_limits = {name: keywords.pop(name) for name in METHOD_KEYWORDS if name in keywords}
         if alpha is not None:
             check_alpha(alpha)
         if isinstance(exog, str):
@@ -47,7 +57,8 @@ class PlotMethods(PredictionMethods):
             groups, title = plotted_groups.fitted_groups(self.outcome, panels, origin), panels.title
         if exog is not None:
             groups += plotted_groups.new_rows(self.outcome, exog, origin, keywords)
-        return groups, Captions(plotted_groups.time_axis(spec), spec.name, title, alpha)
+        captions = Captions(plotted_groups.time_axis(spec), spec.name, title, alpha)
+        return groups, captions, self._limit_method(method, for_limits, KNOTS * len(groups))
 
     def plot_survival(
         self,
@@ -55,6 +66,7 @@ class PlotMethods(PredictionMethods):
         *,
         by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
+        method: LimitMethod = "wald",
         given: float | None = None,
         until: float | None = None,
         ax: Axes | None = None,
@@ -74,7 +86,9 @@ class PlotMethods(PredictionMethods):
             Columns to group by, or one label per row; False pools all rows. By default the
             covariates, the stresses or the first factor, if that gives at most 7 groups.
         alpha : float or None
-            One minus the level of the Wald bands; None for no bands.
+            One minus the level of the bands; None for no bands.
+        method : {"wald", "profile", "rstar", "bootstrap"}
+            How the bands are found; see :meth:`conf_int`.
         given : float, optional
             Show survival given that this age is reached.
         until : float, optional
@@ -83,20 +97,21 @@ class PlotMethods(PredictionMethods):
             Where to draw; by default a new figure.
         **keywords
             What :meth:`predict` needs for new rows: ``offset``, ``exog_dispersion`` or
-            ``exog_cure``.
+            ``exog_cure``; and what :meth:`conf_int` takes for the method.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
         is_log = self._spec.log_response
         times = time_grid(groups, is_log, read_log_age(until, "until", is_log))
         drawn = [
-            Curve(g.label, g.cohort.survival(times, alpha), g.observed, g.cohort.plateau)
+            Curve(g.label, g.cohort.survival(times, alpha, chosen), g.observed, g.cohort.plateau)
             for g in groups
         ]
+        warn_of_gaps(chosen, (curve.fitted for curve in drawn))
         return curves.survival_figure(drawn, [g.cohort.origin for g in groups], captions, ax)
 
     def plot_hazard(
@@ -105,6 +120,7 @@ class PlotMethods(PredictionMethods):
         *,
         by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
+        method: LimitMethod = "wald",
         given: float | None = None,
         until: float | None = None,
         ax: Axes | None = None,
@@ -118,7 +134,7 @@ class PlotMethods(PredictionMethods):
 
         Parameters
         ----------
-        exog, by, alpha, given, until, ax, **keywords
+        exog, by, alpha, method, given, until, ax, **keywords
             As in :meth:`plot_survival`. By default each curve ends with its group's data.
 
         Returns
@@ -126,13 +142,14 @@ class PlotMethods(PredictionMethods):
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
         is_log = self._spec.log_response
         last, drawn = read_log_age(until, "until", is_log), []
         for group in groups:
             times = time_grid(groups if group.observed is None else [group], is_log, last)
-            band = group.cohort.hazard(times[np.isfinite(times)], is_log, alpha)
+            band = group.cohort.hazard(times[np.isfinite(times)], is_log, alpha, chosen)
             drawn.append(Curve(group.label, band, group.observed))
+        warn_of_gaps(chosen, (curve.fitted for curve in drawn))
         return curves.hazard_figure(drawn, captions, ax)
 
     def plot_probability(
@@ -141,6 +158,7 @@ class PlotMethods(PredictionMethods):
         *,
         by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
+        method: LimitMethod = "wald",
         given: float | None = None,
         ax: Axes | None = None,
         **keywords: Any,
@@ -153,7 +171,7 @@ class PlotMethods(PredictionMethods):
 
         Parameters
         ----------
-        exog, by, alpha, given, ax, **keywords
+        exog, by, alpha, method, given, ax, **keywords
             As in :meth:`plot_survival`. To add the line at use conditions to the levels, pass
             both: ``plot_probability({"celsius": 130}, by="celsius")``.
 
@@ -162,7 +180,7 @@ class PlotMethods(PredictionMethods):
         matplotlib.figure.Figure
             The figure that holds the axes. Its y values are probabilities.
         """
-        groups, captions = self._plotted(exog, by, given, alpha, keywords)
+        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
         shares = np.concatenate(
             [[], *(g.observed.plotting_positions()[1] for g in groups if g.observed)]
         )
@@ -174,12 +192,13 @@ class PlotMethods(PredictionMethods):
             shown += [first, last]
             # A band stays on the paper for longer than its line.
             times = first + (last - first) * np.linspace(-0.6, 1.6, 150)
-            points, survival, limits = cohort.survival(times, alpha)
+            points, survival, limits = cohort.survival(times, alpha, chosen)
             failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
             drawn.append(Curve(label, failed, observed, cohort.plateau and 1 - cohort.plateau))
             papers.append(cohort.law.paper(self._estimate.log_params))
         paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
         origins = [group.cohort.origin for group in groups]
+        warn_of_gaps(chosen, (curve.fitted for curve in drawn))
         return curves.probability_figure(
             drawn, origins, paper, span, (min(shown), max(shown)), captions, ax
         )
@@ -191,7 +210,9 @@ class PlotMethods(PredictionMethods):
         *,
         quantiles: ArrayLike = (0.1, 0.5, 0.9),
         alpha: float | None = 0.05,
+        method: LimitMethod = "wald",
         ax: Axes | None = None,
+        **keywords: Any,
     ) -> Figure:
         """Draw the lifetimes against a stress, with fitted quantiles and pointwise bands.
 
@@ -210,9 +231,13 @@ class PlotMethods(PredictionMethods):
         quantiles : float or sequence of float
             The probabilities of the lines; 0.1 is the B10 life.
         alpha : float or None
-            One minus the level of the Wald bands; None for no bands.
+            One minus the level of the bands; None for no bands.
+        method : {"wald", "profile", "rstar", "bootstrap"}
+            How the bands are found; see :meth:`conf_int`.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+        **keywords
+            What :meth:`conf_int` takes for the method.
 
         Returns
         -------
@@ -221,4 +246,5 @@ class PlotMethods(PredictionMethods):
         """
         if alpha is not None:
             check_alpha(alpha)
-        return stress_plot.plot_life_stress(self.outcome, stress, use, quantiles, alpha, ax)
+        chosen = self._limit_method(method, keywords, KNOTS * int(np.size(quantiles)))
+        return stress_plot.plot_life_stress(self.outcome, stress, use, quantiles, alpha, ax, chosen)

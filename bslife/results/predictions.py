@@ -79,18 +79,17 @@ class PredictionMethods(IntervalMethods):
         ----------
         exog, which, at, given
             As in :meth:`predict`.
-        method : {"wald", "profile", "bootstrap"}
+        method : {"wald", "profile", "rstar", "bootstrap"}
             How the limits are found; see :meth:`conf_int`. ``se`` is always the delta method's.
         **keywords
-            Those of :meth:`predict`, and for the bootstrap those of :meth:`bootstrap`.
+            Those of :meth:`predict`, and those of :meth:`conf_int` for the method.
 
         Returns
         -------
         PredictionResults
-            Its ``summary_frame(alpha)`` tabulates the predictions and limits.
+            Its ``summary_frame(alpha, side)`` tabulates the predictions and limits.
         """
         for_rows = {name: keywords.pop(name) for name in PREDICTION_KEYWORDS if name in keywords}
         request = self._spec.request(exog, which, at, given, **for_rows)
-        self._check_method(method, keywords, len(request.rows) * len(request.quantities))
-        replicates = self.bootstrap(**keywords).replicates if method == "bootstrap" else None
-        return with_limits(self.outcome, request, method, replicates)
+        count = len(request.rows) * len(request.quantities)
+        return with_limits(self.outcome, request, self._limit_method(method, keywords, count))

@@ -84,7 +84,7 @@ class ResidualMethods(PredictionMethods):
         nrep: int = 199,
         rng: Seed | None = None,
         *,
-        censoring: Censoring = "random",
+        censoring: Censoring | None = None,
         strata: PerRow | None = None,
         randomize: bool = True,
         n_jobs: int = 1,

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bslife.hints import LimitMethod
 from bslife.inputs.messages import check_alpha
+from bslife.reports.limits import parameter_limits
 from bslife.reports.summary import FitSummary
 from bslife.reports.tables import TextSummary, number
 from bslife.results.intervals import IntervalMethods
@@ -21,16 +23,35 @@ class SummaryMethods(IntervalMethods):
     """``summary`` and ``summary2``."""
 
     def _summarized(
-        self, yname: str | None, xname: Any, title: str | None, alpha: float
+        self,
+        yname: str | None,
+        xname: Any,
+        title: str | None,
+        alpha: float,
+        method: Any,
+        keywords: dict[str, Any],
     ) -> FitSummary:
         check_alpha(alpha)
         if xname is not None and len(xname) != self.model.nparams:
             raise ValueError(f"xname needs {self.model.nparams} names, one for each parameter.")
-        columns = self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)
+        chosen = self._limit_method(method, keywords, self.df_modelwc)
+        limits = parameter_limits(self.outcome, chosen, alpha, "both")
+        columns = self.params, self.bse, self.tvalues, self.pvalues, limits
+        medians = None
+        if method == "rstar":
+            medians = np.asarray(parameter_limits(self.outcome, chosen, 0.5, "lower"))[:, 0]
         criteria = (self.llf, self.aic, self.bic) if self.outcome.is_ml else ()
         names = self.model.exog_names if xname is None else list(xname)
         return FitSummary(
-            self.outcome, np.column_stack(columns), criteria, names, yname, title, alpha
+            self.outcome,
+            np.column_stack(columns),
+            criteria,
+            names,
+            yname,
+            title,
+            alpha,
+            method,
+            medians,
         )
 
     def summary(
@@ -39,6 +60,8 @@ class SummaryMethods(IntervalMethods):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        method: LimitMethod = "wald",
+        **keywords: Any,
     ) -> TextSummary:
         """Summarize the fit.
 
@@ -52,13 +75,15 @@ class SummaryMethods(IntervalMethods):
             The heading.
         alpha : float
             One minus the confidence level.
+        method, **keywords
+            How the limits are found, as in :meth:`conf_int`. Errors and tests stay Wald's.
 
         Returns
         -------
         Summary
             It prints as text, shows as HTML in a notebook, and has ``as_latex``.
         """
-        parts = self._summarized(yname, xname, title, alpha)
+        parts = self._summarized(yname, xname, title, alpha, method, keywords)
         return TextSummary(parts.tables(), parts.notes())
 
     def summary2(
@@ -68,12 +93,14 @@ class SummaryMethods(IntervalMethods):
         title: str | None = None,
         alpha: float = 0.05,
         float_format: str | None = None,
+        method: LimitMethod = "wald",
+        **keywords: Any,
     ) -> Summary:
         """Summarize the fit, keeping the tables as data frames.
 
         Parameters
         ----------
-        yname, xname, title, alpha
+        yname, xname, title, alpha, method, **keywords
             As in :meth:`summary`.
         float_format : str, optional
             A format for the estimates, such as ``"%.3f"``.
@@ -85,6 +112,6 @@ class SummaryMethods(IntervalMethods):
         """
         from bslife.reports.frame_summary import FrameSummary  # summary2 is slow to import
 
-        parts = self._summarized(yname, xname, title, alpha)
+        parts = self._summarized(yname, xname, title, alpha, method, keywords)
         shown = parts.tables(number if float_format is None else float_format.__mod__)
         return FrameSummary([pd.DataFrame(parts.facts()), parts.frame()], shown, parts.notes())

@@ -98,7 +98,8 @@ class WaldMethods(ResultsBase):
         cov_p : array_like, optional
             A covariance to use in place of the fit's own.
         use_t : bool, optional
-            Whether to refer to Student's t with `df_resid` degrees of freedom.
+            Whether to refer to Student's t, with `df_resid_inference` degrees of freedom. By
+            default as the fit does.
 
         Returns
         -------
@@ -112,8 +113,9 @@ class WaldMethods(ResultsBase):
         cov_p = self.normalized_cov_params if cov_p is None else cov_p
         sd = np.sqrt(np.hstack([self.cov_params(part, cov_p=cov_p).diagonal() for part in parts]))
         statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
-        if use_t:
-            return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=self.df_resid)
+        if self.use_t if use_t is None else use_t:
+            df = self.df_resid_inference
+            return ContrastResults(effect=effect, t=statistic, sd=sd, df_denom=df)
         return ContrastResults(
             effect=effect, statistic=statistic, sd=sd, df_denom=self.df_resid, distribution="norm"
         )
@@ -136,7 +138,7 @@ class WaldMethods(ResultsBase):
         invcov : array_like, optional
             The inverse covariance of the contrasts, if it is known.
         use_f : bool, optional
-            Whether to refer to F and not to chi-square.
+            Whether to refer to F and not to chi-square; by default if the fit has `use_t`.
         df_constraints : int, optional
             The degrees of freedom; by default the rank of the hypotheses.
         scalar : bool
@@ -167,8 +169,8 @@ class WaldMethods(ResultsBase):
                 )
         df = df if df_constraints is None else df_constraints
         statistic = statistic if scalar else np.full((1, 1), statistic)
-        if use_f:
-            return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+        if self.use_t if use_f is None else use_f:
+            return ContrastResults(F=statistic / df, df_denom=self.df_resid_inference, df_num=df)
         return ContrastResults(
             chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
         )
@@ -216,14 +218,16 @@ class WaldMethods(ResultsBase):
                 (
                     test.statistic,
                     test.pvalue if not scalar else float(test.pvalue),
-                    int(test.df_denom),
+                    int(test.df_num if self.use_t else test.df_denom),
                 )
                 for test in results
             ],
             index=[name for name, _ in tests],
             columns=["statistic", "pvalue", "df_constraint"],
         )
-        return WaldTestResults(None, "chi2", None, table=table)
+        if self.use_t:
+            table["df_denom"] = self.df_resid_inference
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
     def t_test_pairwise(
         self,

@@ -1,6 +1,6 @@
 """Bias, coverage and breakdown of the robust estimators.
 
-Run ``python -m tests.benchmarks.robust barbosa``, or ``efficiency``, or ``breakdown``.
+Run ``python -m tests.benchmarks.robust barbosa``, or ``efficiency``, ``leverage`` or ``breakdown``.
 """
 
 import argparse
@@ -78,6 +78,49 @@ def efficiency(options):
         print(f"n, censoring = {cell}: efficiency {ratio:.3f} ({error:.3f})", flush=True)
 
 
+def censored_leverage(count, rng, n=100):
+    """Move the outliers first, and then censor them like any other row."""
+    x = rng.uniform(size=n)
+    moved = np.arange(n) < count
+    life, stop = lifetimes("bs", x, rng) * np.exp(5 * moved), rng.lognormal(3.8, 1, n)
+    exog = np.column_stack([np.ones(n), x + 2 * moved])
+    return bslife.BSModel(np.minimum(life, stop), exog, status=life <= stop), -2
+
+
+def clean(family, covariates, rng, n=100):
+    """Draw sound rows, some of whose covariates lie far out."""
+    x = covariates(rng, n)
+    life = lifetimes(family, x.reshape(n, -1)[:, 0] / 8, rng)
+    exog, stop = np.column_stack([np.ones(n), x]), rng.lognormal(4.3, 1, n)
+    return MODELS[family][0](np.minimum(life, stop), exog, status=life <= stop), -0.25
+
+
+def leverage(options):
+    """Compare the default with the fit that never sets a row aside for its covariates."""
+    designs = {f"{count} censored points": partial(censored_leverage, count) for count in (2, 4)}
+    skewed = {
+        "normal": lambda rng, n: rng.normal(size=n),
+        "lognormal": lambda rng, n: rng.lognormal(size=n),
+        "three exponential": lambda rng, n: rng.exponential(size=(n, 3)),
+    }
+    for family, name in product(MODELS, skewed):
+        designs[f"clean {family}, {name}"] = partial(clean, family, skewed[name])
+    for number, (name, draw) in enumerate(designs.items()):
+        rng, rows = np.random.default_rng(number), []
+        for _ in range(options.nrep if number < 2 else options.nrep // 4):
+            model, slope = draw(rng)
+            fits = [model.fit(estimator="robust", cov_type="HC3", warn_convergence=False)]
+            changed = bool(fits[0].outcome.record["set_aside"])
+            kept = {"cov_type": "HC3", "estimator_kwds": {"x_weights": None}}
+            fits.append(model.fit(estimator="robust", **kept) if changed else fits[0])
+            errors = np.array([res.params[1] - slope for res in fits])
+            covered = np.abs(errors) < [1.96 * res.bse[1] for res in fits]
+            rows.append([*errors, *errors**2, *covered, changed])
+        bias, squares, coverage, changed = np.split(np.mean(rows, axis=0).round(4), [2, 4, 6])
+        rmse = np.sqrt(squares).round(3)
+        print(f"{name}: bias {bias}, rmse {rmse}, HC3 coverage {coverage}, changed {changed}")
+
+
 def breakdown(options):
     estimators = {name: partial(fit, name) for name in ("ml", "sinha", "huber", "robust")}
     cells = {
@@ -96,6 +139,7 @@ if __name__ == "__main__":
     studies = {
         "barbosa": (barbosa, 2000),
         "efficiency": (efficiency, 10_000),
+        "leverage": (leverage, 2000),
         "breakdown": (breakdown, 200),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -21,8 +21,8 @@ _FINALISTS = 2  # from the special cases, and as many from the other starts
 _SAME_VALUE = 1e-3
 
 
-def search(cases: FamilyCases, coordinates: Coordinates, maxiter: int) -> Solution:
-    """Climb from the family's trial shapes and from its special cases; return the best end.
+def search(cases: FamilyCases, coordinates: Coordinates, maxiter: int) -> tuple[Solution, int]:
+    """Climb from the family's trial shapes and special cases; return the ends, and the best.
 
     The best special case is set free and climbs on, so the result is no worse than any of them.
     A spike on a few failures is returned only if nothing else meets that promise.
@@ -39,7 +39,7 @@ def search(cases: FamilyCases, coordinates: Coordinates, maxiter: int) -> Soluti
     sound = ~_spiked(cases, final) & (final.value > values[is_special].max(initial=-np.inf) - 1e-6)
     # Among ends of the same height, prefer one that is finished.
     merit = final.value + 1e-8 * final.stationary
-    return final.select([np.where(sound | ~sound.any(), merit, -np.inf).argmax()])
+    return final, int(np.where(sound | ~sound.any(), merit, -np.inf).argmax())
 
 
 def _spiked(cases: FamilyCases, solution: Solution) -> Array:

@@ -40,12 +40,15 @@ class RobustEstimator(Estimator):
         Each row's multiplier in the coefficients' equations.
     outlyingness : ndarray
         Each row's covariate distance; above 1 the row is set aside while finding a start.
+    may_set_aside : bool
+        Whether nobody has chosen the weights, so that a challenger with others may take over.
     """
 
     name: str
     score: BoundedScore
     x_weights: Array
     outlyingness: Array
+    may_set_aside: bool = False
 
     cost = 10
 
@@ -68,6 +71,7 @@ class RobustEstimator(Estimator):
             x_weights = score.c / np.maximum(distances, score.c)
         elif isinstance(x_weights, str):
             x_weights = cls._biweight_x_weights(distances / limit)
+            return cls(name, score, x_weights, distances / limit, bool((x_weights == 1).all()))
         return cls(name, score, x_weights, distances / limit)
 
     @staticmethod

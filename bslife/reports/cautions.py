@@ -1,0 +1,42 @@
+"""Say where Wald limits are shorter than they claim to be."""
+
+from typing import Any
+
+import numpy as np
+
+from bslife.inputs.specifications.base import Specification
+
+#: Below this many failures, and as many more for each slope, a tail errs far too often.
+_FEWEST_FAILURES, _PER_SLOPE = 40, 5
+_FEWEST_CLUSTERS = 30
+
+
+def few_failures(spec: Specification, record: dict[str, Any]) -> str:
+    """Return a caution if there are too few failures, with the method that applies instead."""
+    counts, parameters = spec.layout.counts, spec.parameters
+    failures = counts["exact"] + counts["left"] + counts["interval"]
+    is_slope = np.isin(parameters.names, parameters.coefficients) & parameters.is_free
+    slopes = is_slope.sum() - (spec.intercept is not None and is_slope[spec.intercept])
+    if failures >= _FEWEST_FAILURES + _PER_SLOPE * slopes:
+        return ""
+    if record["cov_type"] != "nonrobust":
+        remedy = 'method="bootstrap", or method="rstar" on a plain maximum-likelihood fit'
+    elif record["trouble"] or record.get("grouped"):
+        remedy = 'method="profile", since method="rstar" does not apply to this fit'
+    else:
+        remedy = 'method="rstar"'
+    return (
+        f"With only {failures:g} failure{'s' * bool(failures != 1)}, Wald limits can miss far more "
+        f"often than they claim, above all the lower limit of an early life; use {remedy}."
+    )
+
+
+def few_clusters(record: dict[str, Any]) -> str:
+    """Return a caution if a cluster covariance is referred to the normal with few clusters."""
+    clusters = record["n_groups"]
+    if not clusters or clusters >= _FEWEST_CLUSTERS or record.get("use_t"):
+        return ""
+    return (
+        f"With only {clusters} clusters, Wald limits are too short and p-values too small; "
+        "refit with use_t=True."
+    )
