@@ -119,4 +119,16 @@ def _shortened(ridges: Array, coordinates: Coordinates, basis: Array, bread: Arr
     units = np.linalg.norm(transform @ basis, axis=-1, keepdims=True)
     errors = np.sqrt(np.abs(((transform @ bread) * transform).sum(axis=-1, keepdims=True)))
     needed = np.where(moves > _NOTICEABLE * units, errors / moves, 0.0).max(axis=-2, keepdims=True)
-    return ridges * np.clip(_MARGIN * np.sqrt(FLAT_INFORMATION) * needed, 1e-4, 1.0)
+    needed *= _MARGIN * np.sqrt(FLAT_INFORMATION)
+    length = np.clip(needed, 1e-4, 1.0)
+    settled = moves <= _NOTICEABLE * units
+    blamed = settled & (2 * moves * length > np.sqrt(FLAT_INFORMATION) * errors)
+    if not blamed.any():
+        return ridges * length
+    # No length spares the settled and marks the rest, so the creep of the settled is taken out.
+    mixed = blamed.any(axis=-2, keepdims=True)
+    rows = (mixed & settled).mT[..., None] * transform
+    natural = np.linalg.pinv(rows @ basis[..., None, :, :]) @ rows @ ridges.mT[..., None]
+    return (ridges - basis @ natural[..., 0].mT) * np.where(
+        mixed, np.maximum(_MARGIN * needed, length), length
+    )

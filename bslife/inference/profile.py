@@ -37,18 +37,22 @@ class Profiles:
     """The profile likelihoods of `count` targets, followed outwards from one maximum.
 
     A maximum of the likelihood under a penalty that pulls a target towards an aim lies exactly
-    on that target's profile. Roots are measured from `height`, by default this maximum's own.
+    on that target's profile.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, fit: Fit, target: Target, count: int, height: Array | None = None) -> None:
+    def __init__(self, fit: Fit, target: Target, count: int) -> None:
         self.fit, self.target = fit, target
-        self.height = fit.solution.value if height is None else height
         self.centre, gradient, _ = target(np.tile(fit.theta, (count, 1)), np.arange(count))
         error = np.sqrt(((gradient @ fit.bread) * gradient).sum(axis=1))
-        drift = np.linalg.norm(gradient @ fit.identification.flat, axis=1)
+        flat = fit.identification.flat
+        diverges = np.linalg.norm(gradient @ flat, axis=1) > 1e-2 * error
+        # A ridge's direction has been shortened; a step along it changes some log shape by one.
+        reach = np.abs(flat[fit.cases.law.slices[0].stop :]).max(axis=0, initial=0)
+        flat = flat / np.where(fit.cases.has_ridges & (reach > 0), reach, 1.0)
+        drift = np.linalg.norm(gradient @ flat, axis=1)
         #: The size of a step in each target: its error, unless it diverges.
-        self.unit = np.where(drift > 1e-2 * error, np.maximum(drift, error), error)
+        self.unit = np.where(diverges, np.maximum(drift, error), error)
         self.moves = (self.unit > 0) & np.isfinite(self.centre)
 
     def land(
@@ -73,7 +77,7 @@ class Profiles:
             fit.coordinates, fit.cases.law.inward(start), newton.MAXITER, objective
         )
         reached, gradient, _ = self.target(solution.theta, owner)
-        root = np.sqrt(2 * np.maximum(self.height - fit.cases.value(solution.theta), 0.0))
+        root = np.sqrt(2 * np.maximum(fit.solution.value - fit.cases.value(solution.theta), 0.0))
         return Landing(
             objective, solution, reached, gradient, root, stiffness * side * (aim - reached)
         )
@@ -152,6 +156,7 @@ class Profiles:
             halfway = np.minimum((inside[active] + outside[active]) / 2, 3 * goal[active])
             goal[active] = np.where(usable, proposal, halfway)
             stalled = ~solution.stationary & (solution.iterations >= newton.MAXITER)
+            stalled |= (root == 0) & (pull * unit[active] > 1e-3)  # on the side of a higher maximum
             stalls[active] = np.where(stalled, stalls[active] + 1, 0)
             active = active[~(found | level) & (stalls[active] < _MOST_STALLS)]
         return result
@@ -172,10 +177,15 @@ def limits(fit: Fit, target: Target, count: int, alpha: float) -> Array:
 @np.errstate(all="ignore")
 def spanning_rivals(found: Array, fit: Fit, target: Target, critical: float) -> Array:
     """Widen limits to hold the region about each other maximum that the likelihood accepts."""
-    height, outwards = fit.solution.value, np.array([-1.0, 1.0])
+    outwards, count = np.array([-1.0, 1.0]), len(found)
     for rival in rivals(fit, critical**2 / 2) if critical > 0 else []:
-        around = Profiles(replace(fit, solution=rival), target, len(found), height)
-        own = around.search(*both_sides(len(found), critical)).reshape(-1, 2)
-        own = np.where(np.isnan(own) & ~np.isnan(found), around.centre[:, None], own)
-        found = outwards * np.fmax(outwards * found, outwards * own)
+        around = Profiles(replace(fit, solution=rival), target, count)
+        depth = np.sqrt(critical**2 + 2 * (rival.value - fit.solution.value))
+        own = outwards * around.search(*both_sides(count, depth)).reshape(-1, 2)
+        centre = outwards * Profiles(fit, target, count).centre[:, None]
+        reach = outwards * found
+        # A search that was lost has climbed into the rival's region, if that lies on its side.
+        reach = np.where(np.isnan(reach) & (own > centre), own, np.where(own > reach, own, reach))
+        missed = np.isnan(own) & (outwards * around.centre[:, None] > reach)
+        found = np.where(missed, np.nan, outwards * reach)
     return found

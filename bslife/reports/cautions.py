@@ -7,7 +7,7 @@ import numpy as np
 from bslife.inputs.specifications.base import Specification
 
 #: Below this many failures, and as many more for each slope, a tail errs far too often.
-_FEWEST_FAILURES, _PER_SLOPE = 40, 5
+_FEWEST_FAILURES, _PER_SLOPE = 30, 8
 _FEWEST_CLUSTERS = 30
 
 

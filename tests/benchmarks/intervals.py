@@ -113,12 +113,13 @@ def wald(options):
 
 
 def clusters(options):
-    """Cover a slope with clusters of 10 units, which share a part of their covariate and life."""
-    for count, between in product((6, 15, 30), (0.0, 0.5)):
+    """Cover a slope with clusters of 10 units, which share some of their scatter and x's."""
+    for count, between in product((6, 15, 30), (0.2, 1.0)):
         rng, covered = np.random.default_rng(count), []
         lot = np.arange(count).repeat(10)
         for _ in range(options.nrep):
-            x = between * rng.normal(size=count)[lot] + rng.normal(size=len(lot))
+            x = np.sqrt(between) * rng.normal(size=count)[lot]
+            x += np.sqrt(1 - between) * rng.normal(size=len(lot))
             life = np.exp(3 - x + 0.5 * rng.normal(size=count)[lot] + 0.5 * rng.normal(size=len(x)))
             stop = rng.lognormal(4, 1, len(x))
             model = bslife.LogNormalModel(

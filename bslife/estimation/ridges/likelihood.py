@@ -43,7 +43,12 @@ class RidgeLikelihood(Likelihood):
         return self._ends[coordinates]
 
     def far_ends(self, coordinates: Coordinates, theta: Array) -> Solution:
-        """Climb from far out on each side of the shapes that have limits."""
+        """Return the ends of climbs from far out on each side of the shapes that have limits."""
+        if coordinates not in self._ends:
+            self._ends[coordinates] = self._climb_from_afar(coordinates, theta)
+        return self._ends[coordinates]
+
+    def _climb_from_afar(self, coordinates: Coordinates, theta: Array) -> Solution:
         moves = np.eye(len(theta))[np.isfinite(limits.theta_limits(self.law)[1])]
         far = np.vstack([theta * (1 - moves) + side * _FAR * moves for side in (-1, 1)])
         if not len(far):

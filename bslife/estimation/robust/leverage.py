@@ -2,7 +2,8 @@
 
 A leverage point that is censored looks plausible once the slope has flattened towards it, so
 the biweight can keep it. Always setting such rows aside would waste the best rows of a skewed
-covariate, so that is done only where they are seen to decide the fit.
+covariate, so that is done only where they decide the fit, and a censored one that the fit keeps
+is an outlier to the other rows.
 """
 
 from dataclasses import replace
@@ -18,7 +19,8 @@ from bslife.families.derivatives import Array
 
 # The weights fall from 1 to 0 between these: for one covariate, 3 and 4 robust distances.
 _FALLING = np.array([3.0, 4.0]) / 2.2414
-_NEGLIGIBLE_GAP, _CLEAR_GAP, _DECISIVE_GAP = 0.5, 1.0, 2.5  # in the challenger's errors
+_NEGLIGIBLE_GAP, _DECISIVE_GAP = 0.5, 2.0  # in the challenger's errors
+_KEPT, _REJECTED = 0.1, 0.25  # residual weights
 
 
 @np.errstate(all="ignore")
@@ -29,7 +31,11 @@ def challenged(fit: Fit, start: Array | None = None, maxiter: int = MAXITER) -> 
         return fit
     weights = np.interp(estimator.outlyingness, _FALLING, [1.0, 0.0])
     far = np.flatnonzero((weights < 1) & (cases.counts > 0))
-    if not far.size or _first_step(fit, estimator, far, weights[far]) < _NEGLIGIBLE_GAP:
+    if cases.lifetimes.exact[far].all():
+        return fit
+    censored = cases.take(far[~cases.lifetimes.exact[far]])
+    kept = estimator.residual_weights(censored, fit.theta)
+    if kept.max() < _KEPT or _first_step(fit, estimator, far, weights[far]) < _NEGLIGIBLE_GAP:
         return fit
     wary = replace(estimator, x_weights=weights)
     rival = Fit.solve(cases, fit.coordinates, wary, Covariance("HC0"), start, maxiter)
@@ -40,7 +46,8 @@ def challenged(fit: Fit, start: Array | None = None, maxiter: int = MAXITER) -> 
         return fit
     directions = max(min(cases.counts[far].sum(), own.stop - 1), 1)
     decisive = np.sqrt(special.chdtri(directions, 2 * special.ndtr(-_DECISIVE_GAP)))
-    if gap > decisive or (gap > _CLEAR_GAP and _unmasks(fit, rival, estimator, far)):
+    rejected = estimator.residual_weights(censored, rival.theta) < np.minimum(kept, _REJECTED)
+    if gap > decisive and (rejected & (kept >= _KEPT)).any():
         return replace(rival, covariance=fit.covariance)
     return fit
 
@@ -57,11 +64,3 @@ def _first_step(fit: Fit, estimator: RobustEstimator, far: Array, weights: Array
     pull, information = (part[0] for part in lost.equations(fit.cases.take(far), fit.theta[None]))
     rest = (fit.solution.information - information)[own, own]
     return float(np.sqrt(np.abs(pull[own] @ np.linalg.pinv(rest) @ pull[own])))
-
-
-def _unmasks(fit: Fit, rival: Fit, estimator: RobustEstimator, far: Array) -> bool:
-    """Tell whether the challenger, even one error nearer the fit, rejects a row that that keeps."""
-    rows, change = fit.cases.take(far), fit.theta - rival.theta
-    nearer = rival.theta + change / _gap(rival, change)
-    before, after = (estimator.residual_weights(rows, theta) for theta in (fit.theta, nearer))
-    return bool(((before > 0.1) & (after == 0)).any())
