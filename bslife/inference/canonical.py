@@ -25,9 +25,8 @@ from bslife.inference.visits import Visits
 
 _DIFFERENCE = 1e-4
 _NEGLIGIBLE = 1e-12
-_MANY_ROWS = 300  # with more, r* is so near r that a coarser rule serves
+_MANY_ROWS = 60  # with more, a coarser rule saves time
 _NODES, _FEW_NODES = 10, 4
-_PROBES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,7 @@ def _possible(fit: Fit, plan: CensoringPlan) -> Iterator[tuple[Cases, Array]]:
             if timed:
                 found = span.timed(visits.first_timed[where], nodes)
             else:
-                found = span.inspected(visits.take(where))
+                found = span.inspected(visits.take(where), nodes)
             yield _weighed(own, fit.theta, own.counts * share[used], *found)
 
 
@@ -139,9 +138,9 @@ class _Span:
             np.vstack([chances[::2], np.outer(weights / weights.sum(), chances[1])]),
         )
 
-    def inspected(self, visits: Visits) -> tuple[Array, Array, Array]:
+    def inspected(self, visits: Visits, count: int) -> tuple[Array, Array, Array]:
         """Return the outcomes of rows whose failures are found at inspections."""
-        probes = self._failures(self.entry, special.ndtr(np.linspace(-2.5, 2.5, _PROBES)))
+        probes = self._failures(self.entry, special.ndtr(np.linspace(-2.4, 2.4, count + 2)))
         cuts = np.nan_to_num(
             np.vstack(visits.around(probes)), nan=-np.inf, posinf=np.inf, neginf=-np.inf
         )

@@ -118,7 +118,7 @@ class Predictions(Estimand):
         stencil = (moves[:, :, None] + nudges[:, None]) * steps[:, None, None]
         points = (linear[:, None, None] + stencil).reshape(len(linear), -1, len(members))
         values = prediction.at_predictors(own, rows, list(points)).reshape(stencil.shape[1:])
-        above, below = np.split(values[:, 1:], 2, axis=1)
+        above, below = values[:, 1 : 1 + len(eye)], values[:, 1 + len(eye) :]
         slopes = np.where(above == below, 0.0, (above - below) / (2 * _NUDGE * steps))
         bends = (slopes[1:] - slopes[0]) / steps[:, None]
         return values[0, 0], slopes[0], (bends + bends.swapaxes(0, 1)) / 2, designs

@@ -29,7 +29,8 @@ class Landing(NamedTuple):
     pull: Array
 
 
-#: ``revise(members, landing)`` gives the roots that some members of a search should now aim at.
+#: ``revise(members, landing)`` gives the roots that some members of a search should now aim at;
+#: NaN gives a member up.
 Revision: TypeAlias = Callable[[Array, Landing], Array]
 
 
@@ -128,7 +129,8 @@ class Profiles:
             firmness[active] = np.minimum(firmness[active] * np.where(swings, 4, 1), _FIRMEST)
             last_gap[active], within = gap, gap > 0
             lost = ~solution.stationary & ~within
-            theta[active[within]] = solution.theta[within]
+            near = within | (solution.stationary & (gap > -0.5))
+            theta[active[near]] = solution.theta[near]
             level = within & (root - inner_root[active] < 1e-6) & (distance > 100 * unit[active])
             level |= within & (distance > 1e4 * unit[active])
             inside[active] = np.where(within, np.maximum(inside[active], distance), inside[active])
@@ -146,7 +148,7 @@ class Profiles:
                 # A revised root can jump, so that a bracket closes on no exact solution.
                 jumps = outside[active] - inside[active] < 1e-4 * unit[active]
                 step, close = np.where(jumps, 0.0, step), jumps | (np.abs(gap) < 2e-3)
-            found = solution.stationary & close
+            found = solution.stationary & close & ~np.isnan(gap)
             # The target would go on along a ridge, beyond where that is followed.
             level |= (within | found) & self.fit.cases.is_held_back(objective, solution)
             result[active[found]] = (reached + side[active] * step)[found]
@@ -158,7 +160,7 @@ class Profiles:
             stalled = ~solution.stationary & (solution.iterations >= newton.MAXITER)
             stalled |= (root == 0) & (pull * unit[active] > 1e-3)  # on the side of a higher maximum
             stalls[active] = np.where(stalled, stalls[active] + 1, 0)
-            active = active[~(found | level) & (stalls[active] < _MOST_STALLS)]
+            active = active[~(found | level | np.isnan(gap)) & (stalls[active] < _MOST_STALLS)]
         return result
 
 

@@ -136,7 +136,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--nrep", type=int, default=2000)
-    parser.add_argument("--nslow", type=int, default=500, help="samples for profile and bootstrap")
+    parser.add_argument("--nslow", type=int, default=300, help="samples for profile and bootstrap")
     parser.add_argument("--cells", type=int, nargs="*")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
