@@ -19,9 +19,10 @@ def few_failures(spec: Specification, record: dict[str, Any]) -> str:
     slopes = is_slope.sum() - (spec.intercept is not None and is_slope[spec.intercept])
     if failures >= _FEWEST_FAILURES + _PER_SLOPE * slopes:
         return ""
+    grouped = spec.reported.groups is not None if spec.has_rows else record.get("grouped")
     if record["cov_type"] != "nonrobust":
         remedy = 'method="bootstrap", or method="rstar" on a plain maximum-likelihood fit'
-    elif record["trouble"] or record.get("grouped"):
+    elif record["trouble"] or grouped:
         remedy = 'method="profile", since method="rstar" does not apply to this fit'
     else:
         remedy = 'method="rstar"'

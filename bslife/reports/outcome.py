@@ -202,7 +202,7 @@ class Outcome:
         seen = cases.recorded
         plan = CensoringPlan(seen, *self.censoring_design(censoring, strata))
         # Complete samples, and progressive type II ones, are like type II tests in this.
-        looks_so = censoring is None or seen.failed.all()
+        looks_so = censoring is None or bool(seen.failed.all())
         by_failures = plan.kind == "type2" or (looks_so and stops_at_failures(seen, cases.counts))
         return CanonicalParameter.of(self.fit, plan, by_failures)
 

@@ -66,3 +66,39 @@ def test_one_inspection_per_unit_is_kept():
     assert_allclose(
         np.exp(np.where(drawn.failed, drawn.upper, drawn.lower)), np.tile(visit, (50, 1))
     )
+
+
+@pytest.mark.parametrize(
+    ("times", "events", "kind", "levels"),
+    [
+        ("1 2 5 5 3 4 5 5", "11001100", "type1", 1),
+        ("1 2 4 4 3 4 4 4", "11001100", "type2", 1),
+        ("1 4 4 4 3 4 4 4", "11001100", "type1", 1),  # two failures at the stop: rounded times
+        ("1 2 3 3 5 6 8 8", "11001100", "type1", 2),
+        ("1 2 2 2 5 6 6 6", "11001100", "type2", 2),
+        ("1 2 2 2 9 9 9 9", "11000000", "type2", 2),
+        ("1 2 2 2 5 6 8 8", "11001100", "type1", 2),
+        ("1 2 3 4 5 6 7 8", "11001100", "random", 1),
+        ("1 2 3 4 5 6 7 8", "11101110", "random", 1),  # lone survivors may be last by chance
+        ("1 2 3 4 5 6 7 8", "11111111", "random", 1),
+    ],
+)
+def test_the_design_is_recognised(times, events, kind, levels):
+    data = {
+        "t": np.array(times.split(), float),
+        "e": [int(e) for e in events],
+        "x": [0] * 4 + [1] * 4,
+    }
+    outcome = bsf.exponential("t ~ x", data, status="e").fit(warn_convergence=False).outcome
+    found, strata = outcome.censoring_design(None, None)
+    assert (found, 1 if strata is None else len(set(strata))) == (kind, levels)
+    assert outcome.censoring_design("random", None) == ("random", None)
+    assert outcome.censoring_design(None, "x")[0] == kind or levels == 1
+
+
+def test_simulation_finds_the_stress_among_other_covariates(motors):
+    data = motors.assign(mass=np.random.default_rng(0).normal(size=len(motors)))
+    res = bsf.weibull("hours ~ mass + celsius", data, status="event").fit()
+    told = res.bootstrap(20, rng=0, censoring="type1", strata="celsius")
+    assert_allclose(res.bootstrap(20, rng=0).params, told.params)
+    assert not np.allclose(res.bootstrap(20, rng=0, censoring="random").params, told.params)

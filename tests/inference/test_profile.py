@@ -1,8 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+import bslife
 import bslife.formula.api as bsf
 from tests.cases import every_family_and_link
 from tests.printed import assert_printed
@@ -89,3 +93,38 @@ def test_a_life_whose_interval_reaches_zero_under_the_identity_link(veteran):
     )
     assert eta[0] < 0
     assert_allclose(life, [0, eta[1]], rtol=1e-5)
+
+
+def test_limits_span_a_rival_maximum():
+    data = {"t": bslife.distributions.leil2(2, 3, 1, scale=5).rvs(1000, random_state=4)}
+    with pytest.warns(ConvergenceWarning, match="rival maximum"):
+        res = bsf.leil2("t ~ 1", data, fixed={"sigma": 1}).fit()
+    assert "rival maximum" in str(res.summary())
+    limits = res.conf_int(method="profile")
+    assert limits.loc["alpha", 0] < 2 < 20 < res.params["alpha"]
+    for name, end in (("alpha", 0), ("gamma", 1)):
+        held = bsf.leil2("t ~ 1", data, fixed={"sigma": 1, name: limits.loc[name, end]})
+        loss = res.llf - held.fit(warn_convergence=False).llf
+        assert 2 * loss == pytest.approx(CRITICAL, abs=1e-2)
+
+
+def test_limits_span_a_higher_limit_at_infinity():
+    data = bslife.datasets.load("leukemia")
+    res = bsf.gengamma("weeks ~ log10_wbc", data).fit()
+    lower, upper = res.acceleration_factor(
+        {"log10_wbc": 1}, {"log10_wbc": 0}, method="profile"
+    ).iloc[0, 2:]
+    for limit in np.log([lower, upper]):
+        held = bsf.gengamma("weeks ~ log10_wbc", data, fixed={"log10_wbc": limit})
+        loss = res.llf - held.fit(warn_convergence=False).llf
+        assert 2 * loss == pytest.approx(CRITICAL, abs=0.05)
+
+
+def test_a_limit_where_the_profile_flattens():
+    data = {"t": [62.0, 75, 91, 104, 139, 151, 151], "event": [1] * 6 + [0], "n": [1] * 6 + [9]}
+    model = partial(bsf.bs, "t ~ 1", data, status="event", freq_weights="n")
+    res = model().fit()
+    for critical in (2.4, 2.6, 2.7):
+        upper = res.conf_int(2 * stats.norm.sf(critical), "profile").loc["alpha", 1]
+        loss = res.llf - model(fixed={"alpha": upper}).fit().llf
+        assert 2 * loss == pytest.approx(critical**2, abs=1e-4)
