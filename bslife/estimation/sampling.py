@@ -1,7 +1,7 @@
 """Draw lifetimes from a fit, and censor them as the data were censored."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -54,14 +54,11 @@ class CensoringPlan:
     def _groups(self) -> list[Any]:
         return _rows_of(self.strata)
 
-    def next_stops(self) -> Array:
-        """Return when each row's observation ends: for a failure, at the next censoring time."""
-        stops = self.observed.lower.copy()
+    def median_stops(self, counts: Array) -> Array:
+        """Return when each row's observation ends: for a failure, the median of when it might."""
+        stops = np.empty(len(counts))
         for rows in self._groups():
-            group = self.observed.take(rows)
-            times = np.append(np.sort(group.lower[~group.failed]), np.inf)
-            following = times[np.searchsorted(times, group.upper - _TIED)]
-            stops[rows] = np.where(group.failed, following, group.lower)
+            stops[rows] = _stops_after(self.observed.take(rows), counts[rows], np.log(2) - _TIED)
         return stops
 
     def simulate(
@@ -97,7 +94,7 @@ class CensoringPlan:
         if failures == group.nrows:
             return np.full(drawn.shape, np.inf)
         if self.kind == "random":
-            return _random_stops(group, drawn.shape, rng)
+            return _stops_after(group, np.ones(group.nrows), rng.standard_exponential(drawn.shape))
         if self.kind == "type2" and failures:
             return np.partition(drawn, failures - 1, axis=1)[:, failures - 1, None]
         return np.full(drawn.shape, group.lower[~group.failed].max())
@@ -149,18 +146,26 @@ def _stops_once(group: Lifetimes) -> bool:
     return not stops.size or bool(stops.min() >= group.lower.max() - _TIED)
 
 
-def _random_stops(group: Lifetimes, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draw censoring times from the reverse Kaplan-Meier estimate, given what each row shows."""
+def _stops_after(group: Lifetimes, counts: Array, hazard: Array | float) -> Array:
+    """Return censoring times that lie `hazard` beyond each failure, by reverse Kaplan-Meier."""
     censored = ~group.failed
     watched_until = np.where(censored, group.lower, group.upper)
-    times, leaving = np.unique(watched_until[censored], return_counts=True)
+    times, places = np.unique(watched_until[censored], return_inverse=True)
+    leaving = np.bincount(places, counts[censored], len(times))
+
+    def beyond(values: Array, side: Literal["left", "right"]) -> Array:
+        order = np.argsort(values)
+        totals = np.append(np.cumsum(counts[order][::-1])[::-1], 0.0)
+        return totals[np.searchsorted(values[order], times, side=side)]
+
     # A failure tied with a censoring time came first, and says nothing about that time.
-    at_risk = leaving + group.nrows - np.searchsorted(np.sort(watched_until), times, side="right")
+    at_risk = leaving + beyond(watched_until, "right")
     if group.entry is not None:
-        at_risk -= group.nrows - np.searchsorted(np.sort(group.entry), times, side="left")
+        at_risk -= beyond(group.entry, "left")
     with np.errstate(divide="ignore"):
+        shares = leaving / np.maximum(at_risk, np.maximum(leaving, _TIED))
         # A finite stand-in for a certain stop keeps later times usable after delayed entry.
-        cumhazard = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-leaving / at_risk), 50.0)))
+        cumhazard = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-shares), 50.0)))
     reached = cumhazard[np.searchsorted(times, watched_until, side="left")]
-    chosen = np.searchsorted(cumhazard[1:], reached + rng.standard_exponential(shape))
+    chosen = np.searchsorted(cumhazard[1:], reached + hazard)
     return np.where(censored, group.lower, np.append(times, np.inf)[chosen])

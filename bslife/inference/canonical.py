@@ -77,7 +77,7 @@ def _moved(fit: Fit) -> Iterator[tuple[Cases, Array]]:
 def _possible(fit: Fit, plan: CensoringPlan) -> Iterator[tuple[Cases, Array]]:
     """Weigh the outcomes so that they give the covariance of log-likelihood and score."""
     cases, seen = fit.cases, plan.observed
-    stops = plan.next_stops()
+    stops = plan.median_stops(cases.counts)
     if cases.law.has_plateau:  # a cured unit is watched only as long as any was
         stops = np.minimum(stops, seen.upper.max(where=seen.failed, initial=seen.lower.max()))
     visits = Visits.of(seen, cases.counts)

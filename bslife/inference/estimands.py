@@ -10,6 +10,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from bslife.blocks import blocks
 from bslife.estimation.fit import Fit
 from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
@@ -108,8 +109,14 @@ class Predictions(Estimand):
     def _derivatives(self, log_params: Array, members: Array) -> tuple[Array, Array, Array, Array]:
         """Return the values, two orders of derivatives in the predictors, and their designs."""
         designs, offsets = (part[:, members] for part in self._affine)
-        own, rows = self.quantity.take(members), self.law.take(members)
         linear = offsets + (designs * log_params).sum(axis=2)
+        runs = blocks(len(members), len(linear) ** 3, 65_536)
+        parts = [self._differences(linear[:, run], members[run]) for run in runs]
+        values, slopes, bends = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        return values, slopes, bends, designs
+
+    def _differences(self, linear: Array, members: Array) -> tuple[Array, Array, Array]:
+        own, rows = self.quantity.take(members), self.law.take(members)
         steps = np.array([step + 0 * linear[0] for step in rows.steps(list(linear), _DIFFERENCE)])
         # Each predictor is moved in turn, and then each again for the slopes, all in one batch.
         eye = np.eye(len(linear))
@@ -121,7 +128,7 @@ class Predictions(Estimand):
         above, below = values[:, 1 : 1 + len(eye)], values[:, 1 + len(eye) :]
         slopes = np.where(above == below, 0.0, (above - below) / (2 * _NUDGE * steps))
         bends = (slopes[1:] - slopes[0]) / steps[:, None]
-        return values[0, 0], slopes[0], (bends + bends.swapaxes(0, 1)) / 2, designs
+        return values[0, 0], slopes[0], (bends + bends.swapaxes(0, 1)) / 2
 
     def paired(self, log_params: Array, members: Array) -> tuple[Array, Array]:
         values, slopes, _, designs = self._derivatives(log_params, members)

@@ -1,6 +1,7 @@
 """Bias, coverage and breakdown of the robust estimators.
 
-Run ``python -m tests.benchmarks.robust barbosa``, or ``efficiency``, ``leverage`` or ``breakdown``.
+Run ``python -m tests.benchmarks.robust barbosa``, or ``efficiency``, ``leverage``,
+``challenges`` or ``breakdown``.
 """
 
 import argparse
@@ -64,6 +65,16 @@ def barbosa(options):
     table = pd.concat(cells, names=["n", "censored", "outliers"])
     worst = table.assign(bias=table["bias"].abs()).groupby(["estimator", "parameter"], sort=False)
     print(worst.agg({"bias": "max", "coverage": ["min", "max"], "n_failed": "sum"}).round(4))
+
+
+def challenges(options):
+    """Count the fits in Barbosa's cells for which rows are set aside for their covariates."""
+    rng, changed = np.random.default_rng(0), {}
+    reference = lifetimes("bs", rng.uniform(size=5000), rng)
+    for cell in product((100, 200), (0, 0.1, 0.3), (0, 1, 2, 4)):
+        samples = (generate("bs", *cell, "leverage", reference, rng) for _ in range(options.nrep))
+        changed[cell] = sum(fit("robust", s).outcome.record["set_aside"] > 0 for s in samples)
+    print(pd.Series(changed).unstack())
 
 
 def efficiency(options):
@@ -140,6 +151,7 @@ if __name__ == "__main__":
         "barbosa": (barbosa, 2000),
         "efficiency": (efficiency, 10_000),
         "leverage": (leverage, 2000),
+        "challenges": (challenges, 200),
         "breakdown": (breakdown, 200),
     }
     parser = argparse.ArgumentParser(description=__doc__)
