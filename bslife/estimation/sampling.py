@@ -1,7 +1,7 @@
 """Draw lifetimes from a fit, and censor them as the data were censored."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
 
 CENSORING = ("random", "type1", "type2")
+_TIED = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,14 @@ class CensoringPlan:
             )
 
     def _groups(self) -> list[Any]:
-        if self.strata is None:
-            return [slice(None)]
-        order = np.argsort(self.strata, kind="stable")
-        return np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1)
+        return _rows_of(self.strata)
+
+    def median_stops(self, counts: Array) -> Array:
+        """Return when each row's observation ends: for a failure, the median of when it might."""
+        stops = np.empty(len(counts))
+        for rows in self._groups():
+            stops[rows] = _stops_after(self.observed.take(rows), counts[rows], np.log(2) - _TIED)
+        return stops
 
     def simulate(
         self, cases: Cases, theta: Array, nrep: int, rng: np.random.Generator
@@ -89,29 +94,78 @@ class CensoringPlan:
         if failures == group.nrows:
             return np.full(drawn.shape, np.inf)
         if self.kind == "random":
-            return _random_stops(group, drawn.shape, rng)
+            return _stops_after(group, np.ones(group.nrows), rng.standard_exponential(drawn.shape))
         if self.kind == "type2" and failures:
             return np.partition(drawn, failures - 1, axis=1)[:, failures - 1, None]
         return np.full(drawn.shape, group.lower[~group.failed].max())
 
 
+def _rows_of(strata: Array | None) -> list[Any]:
+    if strata is None:
+        return [slice(None)]
+    order = np.argsort(strata, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(strata[order])) + 1)
+
+
+def recognized(observed: Lifetimes, counts: Array, strata: Array | None = None) -> str:
+    """Return "type1" or "type2" if each stratum looks like such a test, and otherwise "random".
+
+    Inspected data stay "random": that gives a single test its one stop too, and strata would
+    each show only a part of the schedule.
+    """
+    if observed.bracketed.any() or observed.failed.all():
+        return "random"
+    ends_at_failure = []
+    for rows in _rows_of(strata):
+        if not _stops_once(group := observed.take(rows)):
+            return "random"
+        if group.failed.any() and not group.failed.all():
+            ends_at_failure.append(stops_at_failures(group, counts[rows]))
+    return "type2" if ends_at_failure and all(ends_at_failure) else "type1"
+
+
+def stops_at_failures(observed: Lifetimes, counts: Array) -> bool:
+    """Tell whether each survivor, if there are any, was withdrawn at the time of one failure.
+
+    Several failures at that time are a sign of rounding, and not of the test's design.
+    """
+    if observed.bracketed.any() or observed.entry is not None:
+        return False
+    order = np.argsort(observed.lower)
+    times, failures = (
+        observed.lower[order],
+        np.cumsum(np.append(0, (counts * observed.exact)[order])),
+    )
+    stops = times[~observed.exact[order]]
+    before, after = (failures[np.searchsorted(times, stops + edge)] for edge in (-_TIED, _TIED))
+    return bool(np.isclose(after - before, 1).all())
+
+
 def _stops_once(group: Lifetimes) -> bool:
     stops = group.lower[~group.failed]
-    return not stops.size or bool(stops.min() >= group.lower.max() - 1e-9)
+    return not stops.size or bool(stops.min() >= group.lower.max() - _TIED)
 
 
-def _random_stops(group: Lifetimes, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """Draw censoring times from the reverse Kaplan-Meier estimate, given what each row shows."""
+def _stops_after(group: Lifetimes, counts: Array, hazard: Array | float) -> Array:
+    """Return censoring times that lie `hazard` beyond each failure, by reverse Kaplan-Meier."""
     censored = ~group.failed
     watched_until = np.where(censored, group.lower, group.upper)
-    times, leaving = np.unique(watched_until[censored], return_counts=True)
+    times, places = np.unique(watched_until[censored], return_inverse=True)
+    leaving = np.bincount(places, counts[censored], len(times))
+
+    def beyond(values: Array, side: Literal["left", "right"]) -> Array:
+        order = np.argsort(values)
+        totals = np.append(np.cumsum(counts[order][::-1])[::-1], 0.0)
+        return totals[np.searchsorted(values[order], times, side=side)]
+
     # A failure tied with a censoring time came first, and says nothing about that time.
-    at_risk = leaving + group.nrows - np.searchsorted(np.sort(watched_until), times, side="right")
+    at_risk = leaving + beyond(watched_until, "right")
     if group.entry is not None:
-        at_risk -= group.nrows - np.searchsorted(np.sort(group.entry), times, side="left")
+        at_risk -= beyond(group.entry, "left")
     with np.errstate(divide="ignore"):
+        shares = leaving / np.maximum(at_risk, np.maximum(leaving, _TIED))
         # A finite stand-in for a certain stop keeps later times usable after delayed entry.
-        cumhazard = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-leaving / at_risk), 50.0)))
+        cumhazard = np.append(0.0, np.cumsum(np.minimum(-np.log1p(-shares), 50.0)))
     reached = cumhazard[np.searchsorted(times, watched_until, side="left")]
-    chosen = np.searchsorted(cumhazard[1:], reached + rng.standard_exponential(shape))
+    chosen = np.searchsorted(cumhazard[1:], reached + hazard)
     return np.where(censored, group.lower, np.append(times, np.inf)[chosen])
