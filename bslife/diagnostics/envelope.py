@@ -17,6 +17,7 @@ from bslife.families.derivatives import Array
 MOST_POINTS = 2000
 FEWEST_REPLICATES = 19
 _TAIL_POINTS = 200
+_FIRST_LOOK = 16
 _PIECE_CELLS = 16_384
 _MOST_WORK = 5e9  # rows x replicates x parameters
 
@@ -33,8 +34,6 @@ class Simulation:
         The reference quantiles, and the data's order statistics.
     curves : ndarray
         ``(replicates, points)`` simulated order statistics.
-    largest_cooks : ndarray
-        Each replicate's largest one-step Cook's distance.
     n_failed : int
         How many refits did not converge, and are left out.
     """
@@ -43,7 +42,6 @@ class Simulation:
     theoretical: Array
     observed: Array
     curves: Array
-    largest_cooks: Array
     n_failed: int
 
     def band(self, alpha: float) -> Array:
@@ -82,22 +80,48 @@ def _kept_points(count: int) -> Array:
 @np.errstate(all="ignore")
 def _replicates(
     fit: Fit, plan: CensoringPlan, kind: str, randomize: bool, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return the curves and the largest Cook's distances of the refits that converge."""
+) -> Array:
+    """Return the curves of the refits that converge."""
     lifetimes = plan.simulate(fit.cases, fit.theta, count, rng)
-    refits = fit.refit(lifetimes, cov=fit.estimator.is_likelihood)
+    refits = fit.refit(lifetimes)
     batch = replace(fit.cases, lifetimes=lifetimes)
     curves = batch_residuals(batch, refits.theta, kind, rng if randomize else None)
     curves = np.sort(curves, axis=1)[:, _kept_points(batch.nrows)]
-    scores = np.nan_to_num(fit.estimator.scores(batch, refits.theta), posinf=0, neginf=0)
-    metric = refits.cov
+    # Residuals settle along a ridge, even where the parameters never do.
+    return curves[(refits.stationary | (not fit.converged)) & np.isfinite(curves).all(axis=1)]
+
+
+@np.errstate(all="ignore")
+def _largest_cooks(fit: Fit, plan: CensoringPlan, count: int, rng: np.random.Generator) -> Array:
+    """Return the largest one-step Cook's distance in each simulated sample that has a fit."""
+    lifetimes = plan.simulate(fit.cases, fit.theta, count, rng)
+    refits = fit.refit(lifetimes, cov=fit.estimator.is_likelihood)
+    scores = fit.estimator.scores(replace(fit.cases, lifetimes=lifetimes), refits.theta)
+    scores, metric = np.nan_to_num(scores, posinf=0, neginf=0), refits.cov
     if not fit.estimator.is_likelihood:  # in the sandwich's metric the bread cancels
         scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
         metric = np.linalg.pinv(scores.mT @ scores, hermitian=True)
     cooks = np.einsum("rnk,rnk->rn", scores @ metric, scores).max(axis=1)
-    # Residuals settle along a ridge, even where the parameters never do.
-    good = (refits.stationary | (not fit.converged)) & np.isfinite(curves).all(axis=1)
-    return curves[good], cooks[good]
+    return cooks[(refits.stationary | (not fit.converged)) & np.isfinite(cooks)]
+
+
+def usual_cooks(
+    fit: Fit, plan: CensoringPlan, largest: float, level: float, nrep: int, rng: np.random.Generator
+) -> float | None:
+    """Return the upper `level` point of a clean sample's largest Cook's distance.
+
+    The simulation stops as soon as the data's `largest` is sure to lie below that point, which
+    is usually soon. None if too few samples could be refitted.
+    """
+    fit, found, done = replace(fit, covariance=Covariance()), np.empty(0), 0
+    while done < nrep:
+        count = min(max(done, _FIRST_LOOK), nrep - done, max(1, _PIECE_CELLS // fit.cases.nrows))
+        found, done = np.append(found, _largest_cooks(fit, plan, count, rng)), done + count
+        if np.sum(found >= largest) >= max(level * (nrep + 1), 1):
+            return np.inf
+    if len(found) < min(nrep / 2, FEWEST_REPLICATES):
+        return None
+    return float(np.quantile(found, 1 - level, method="weibull"))
 
 
 def refuse_too_many_replicates(fit: Fit, nrep: int) -> None:
@@ -125,7 +149,7 @@ def simulate(
     observed = residuals(fit.cases, fit.theta, kind, rng if randomize else None)
     work = partial(_replicates, fit, plan, kind, randomize)
     pieces = map_replicates(work, nrep, max(1, _PIECE_CELLS // nrows), rng, n_jobs, "Envelope")
-    curves, cooks = map(np.concatenate, zip(*pieces, strict=True))
+    curves = np.concatenate(pieces)
     if len(curves) < min(nrep / 2, FEWEST_REPLICATES):
         raise ValueError(
             f"Only {len(curves)} of {nrep} simulated samples could be refitted: there are too few "
@@ -135,7 +159,7 @@ def simulate(
     units = np.argsort(observed, kind="stable")[points]
     shares = (points + 0.625) / (nrows + 0.25)  # Blom's plotting positions
     theoretical = -np.log1p(-shares) if kind == "cox_snell" else special.ndtri(shares)
-    return Simulation(units, theoretical, observed[units], curves, cooks, nrep - len(curves))
+    return Simulation(units, theoretical, observed[units], curves, nrep - len(curves))
 
 
 def random_part(

@@ -1,26 +1,26 @@
-"""The checks behind ``diagnose``, with limits chosen so that clean data rarely fail any."""
+"""The cases that stand out, by limits that clean data rarely pass."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from bslife.diagnostics import deletion, outliers, perturbations, shape
-from bslife.diagnostics.envelope import Simulation
+from bslife.diagnostics.residuals import least_outlying
 from bslife.diagnostics.rows import affordable_refits, failure_count, largest
 from bslife.estimation.covariance import Covariance
-from bslife.estimation.estimators import Estimator
+from bslife.estimation.estimators import Estimator, MaximumLikelihood
 from bslife.estimation.fit import Fit
 from bslife.families.derivatives import Array
 
 # Each check's share of the false alarms. They overlap, and together stay below one in ten.
 OUTLIER_LEVEL = 0.025
-ENVELOPE_LEVEL = 0.025
-INFLUENCE_LEVEL = 0.02
-SHAPE_LEVEL = 0.005
+INFLUENCE_LEVEL = 0.01
 _WIDE_GAP = 2.5
 _SHAPE_FAILURES = 8  # for each parameter; with fewer, the likelihood ratio is far from chi-square
 _SUSPECT_LEVEL = 0.1
+_AS_ODD = 0.8
 _DECISIVE_LEVEL = 0.001  # one deletion takes the estimate out of this confidence region
 _NOTICEABLE_COOK = 0.25  # below this, no estimate moves by half a standard error
 
@@ -67,6 +67,11 @@ def counterpart(fit: Fit, estimator: Estimator) -> Fit:
     return Fit.solve(fit.cases, fit.coordinates, estimator, covariance)
 
 
+def quick_counterpart(fit: Fit, robust: Callable[[], Estimator]) -> Fit:
+    """Return the `robust` fit that goes with a likelihood fit, or the reverse."""
+    return counterpart(fit, robust() if fit.estimator.is_likelihood else MaximumLikelihood())
+
+
 def is_usable(other: Fit, fit: Fit) -> bool:
     """Tell whether `other` estimates everything that `fit` does."""
     return not (deletion.lost_parameters(other) & ~fit.estimate.diverging).any()
@@ -104,10 +109,13 @@ def _outliers(ml: Fit, robust: Fit | None) -> tuple[Array, Array]:
     return pvalues, (pvalues <= OUTLIER_LEVEL) & (single > OUTLIER_LEVEL)
 
 
-def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screening:
+def screen(
+    fit: Fit, other: Fit | None, usual_cooks: Callable[[float, float], float | None] | None
+) -> Screening:
     """Find the rows that stand out.
 
-    `other` is the fit's usable :func:`counterpart`, and `simulation` is of all the units.
+    `other` is the fit's usable :func:`counterpart`, and ``usual_cooks(largest, level)`` simulates
+    the limit of influence. Without it no row is called influential.
     """
     ml, robust = (fit, other) if fit.estimator.is_likelihood else (other, fit)
     ncases = fit.cases.ncases
@@ -117,8 +125,8 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     cooks, leverage = deletion.one_step_cooks(fit), perturbations.leverage(fit)
     # Without a simulation, fall back on Cook's rule: a move out of the 50% confidence region.
     usual = special.chdtri(len(fit.theta), 0.5)
-    if simulation is not None:
-        usual = np.quantile(simulation.largest_cooks, 1 - INFLUENCE_LEVEL, method="weibull")
+    if usual_cooks is not None and (most := np.fmax.reduce(cooks)) > _NOTICEABLE_COOK:
+        usual = usual_cooks(most, INFLUENCE_LEVEL) or usual
     influential = cooks > max(usual, _NOTICEABLE_COOK)
 
     # One step understates a row that the fit passes through, so high leverage is refitted too.
@@ -131,12 +139,36 @@ def screen(fit: Fit, other: Fit | None, simulation: Simulation | None) -> Screen
     refits = deletion.delete_each(fit, rows)
     cooks[rows] = deletion.exact_cooks(fit, refits)
     influential |= cooks > special.chdtri(len(fit.theta), _DECISIVE_LEVEL)
+    influential &= usual_cooks is not None
     indispensable = np.zeros(ncases, bool)
     indispensable[rows] = refits.failed
     deviates, outlier = outliers.tail_deviates(fit), pvalues <= OUTLIER_LEVEL
     return Screening(
         deviates, pvalues, cooks, leverage, outlier, masked, influential, indispensable
     )
+
+
+def without(fit: Fit, counts: Array) -> Fit | None:
+    """Return the nearest solution with fewer units of some rows; None if there is none."""
+    cases = replace(fit.cases, weights=counts)
+    solution = fit.estimator.solve(cases, fit.coordinates, fit.theta[None], 40).select(0)
+    return replace(fit, cases=cases, solution=solution) if np.isfinite(solution.value) else None
+
+
+@np.errstate(all="ignore")
+def still_odd(fit: Fit, better: Fit, rows: Array) -> Array:
+    """Tell which `rows` are outliers in a better fit too, or nearly as odd as they were."""
+    if not len(rows):
+        return np.zeros(0, bool)
+
+    def oddness(each: Fit) -> Array:
+        part = each.take(rows)
+        pull = np.sum(part.scores() @ each.bread * part.scores(), axis=1)
+        return least_outlying(part.cases, each.theta) ** 2 + pull
+
+    before, after = oddness(fit), oddness(better)
+    limit = special.chdtri(1, 2 * OUTLIER_LEVEL / fit.cases.counts.sum())
+    return ~(after < np.minimum(limit, _AS_ODD * before))
 
 
 @np.errstate(all="ignore")

@@ -10,16 +10,17 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.diagnostics import envelope, outliers, perturbations, residuals, screening
 from bslife.diagnostics.rows import largest
-from bslife.estimation.sampling import CensoringPlan
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
 from bslife.hints import Censoring, PerRow, ResidualKind, Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
+from bslife.reports.checks.simulated import Simulator
+from bslife.reports.checks.verdict import diagnose
 from bslife.reports.columns import varying_column, varying_columns
 from bslife.reports.diagnostics import DiagnosticReport
-from bslife.reports.envelope import Envelope, residual_name
+from bslife.reports.envelope import residual_name
 from bslife.reports.influence import leading
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
@@ -28,26 +29,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FEWEST_SIMULATED_UNITS, _MOST_SIMULATED_UNITS = 500, 10_000
 _FEWEST_REPORT_REPLICATES = 49
 _LOW_WEIGHT = 0.5
 
 
 class DiagnosticMethods(ResidualMethods, InfluenceMethods):
     """Which cases decide the fit."""
-
-    def _quick_envelope(self, nrep: int, rng: Any, censoring: str, strata: Any) -> Envelope | str:
-        """Return an envelope of at most a few thousand units, or the reason that there is none."""
-        fit, codes, rng = self._fit, self.outcome.strata(strata), np.random.default_rng(rng)
-        CensoringPlan(fit.cases.recorded, censoring, codes)  # a wrong plan is an error
-        most = max(_MOST_SIMULATED_UNITS // fit.cost, _FEWEST_SIMULATED_UNITS)
-        try:
-            part, plan, rows = envelope.random_part(fit, codes, censoring, most, rng)
-            envelope.refuse_too_many_replicates(part, nrep)
-            simulation = envelope.simulate(part, plan, "quantile", True, nrep, rng)
-        except ValueError as error:
-            return str(error)
-        return Envelope(self._spec, simulation, rows, "quantile", True)
 
     def diagnose(
         self,
@@ -57,48 +44,55 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         *,
         censoring: Censoring = "random",
         strata: PerRow | None = None,
+        groups: PerRow | None = None,
     ) -> DiagnosticReport:
-        """Check whether the fit can be trusted, and find the cases that decide it.
+        """Find what is wrong with the fit, how much it matters, and what to fit instead.
 
-        The report names outliers and influential cases, refits without them, compares the
-        robust and the likelihood fit, and tests the distribution and a constant shape. On
-        clean data, at most about one report in ten raises an alarm.
+        The report tries the models that are one step larger: curves and interactions, a shape
+        that changes with a covariate, a plateau and other families. It compares observed with
+        expected failures, recognises rounded times, names the cases that stand out, and compares
+        the robust and the likelihood fit. On clean data, at most about one report in ten raises
+        an alarm.
 
         Parameters
         ----------
         alpha : float
             The level at which a coefficient counts as significant.
         nrep : int
-            The number of simulated samples. Above 10,000 units (1,000 for a robust fit, down to 500
-            for costlier models) the distribution is checked on that many random ones; every case is
-            still screened.
-        rng, censoring, strata
+            The number of simulated samples, behind the limit for influential cases and behind
+            ``.envelope``. Above 10,000 units (1,000 for a robust fit, down to 500 for costlier
+            models) that envelope is of so many random ones. Every check uses every row.
+        rng : int or numpy.random.Generator, optional
+            The source of those samples. By default they are the same on every run.
+        censoring, strata
             As in :meth:`bootstrap`.
+        groups : str or array_like, optional
+            Labels of batches, lots or centres, to check whether their units are alike.
 
         Returns
         -------
         DiagnosticReport
-            Print it, or show it in a notebook. ``.cases`` holds the cases that stand out.
+            Print it, or show it in a notebook. ``.alarms`` has the likeliest cause first.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("colon")
+        >>> report = bsf.weibull("days ~ rx", data, status="event").fit().diagnose()
+        >>> report.alarms[0]
+        'plateau'
         """
         check_alpha(alpha)
         check_count("nrep", nrep, least=_FEWEST_REPORT_REPLICATES)
-        self.outcome.need_estimates("diagnose()")
-        fit, notes = self._fit, []
-        simulated = self._quick_envelope(nrep, rng, censoring, strata)
-        whole = None
-        if isinstance(simulated, str):
-            notes.append(f"The distribution was not checked. {simulated}")
-        elif simulated.nobs < self.nobs:
-            notes.append(f"The distribution was checked on {simulated.nobs:,} random units.")
-        else:
-            whole = simulated.simulation
+        self.outcome.need_solution("diagnose()")
+        simulator, notes = Simulator(self.outcome, nrep, rng, censoring, strata), []
+        verdict = diagnose(self.model, self.outcome, simulator, groups, alpha)
         if self.cov_type == "cluster":
-            notes.append("The checks treat rows as independent; only p-values allow for clusters.")
-        other = None if "robust" in self._spec.refusals else self.outcome.counterpart()
-        other = other if other and screening.is_usable(other, fit) else None
-        found = screening.screen(fit, other, whole)
-        checked = None if isinstance(simulated, str) else simulated
-        return DiagnosticReport(self.outcome, other, found, checked, notes, alpha)
+            notes.append(
+                "The checks of the distribution, a plateau and the cases treat rows as "
+                "independent; the others allow for the clusters."
+            )
+        return DiagnosticReport(self.outcome, verdict, simulator, notes)
 
     def _far_rows(self) -> Array:
         """Return the rows further out than a clean sample of this size is likely to have."""
@@ -209,7 +203,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         """
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
         influence = self.get_influence()
-        simulated = self._quick_envelope(nrep, rng, censoring, strata)
+        simulated = Simulator(self.outcome, nrep, rng, censoring, strata).envelope
         values, ylabel = np.asarray(self.resid_quantile), residual_name("quantile")
         if isinstance(simulated, str):
             warn(f"The envelope is left out. {simulated}", InvalidTestWarning)

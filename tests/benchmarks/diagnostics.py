@@ -4,14 +4,17 @@ import argparse
 import time
 import tracemalloc
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import bslife
 import bslife.formula.api as bsf
 from tests import cases
+from tests.benchmarks import misfits
 
 # Each family's model, and its distribution at unit scale.
 FAMILIES = {
@@ -33,7 +36,13 @@ OTHER_SETTINGS = (
     ("mole", 100, 0.3, "ml", 0.1),
     ("leil2", 100, 0.3, "ml", 0.1),
 )
-CHECKS = ("cases", "robust", "distribution", "shape")
+DESIGNS = {
+    "n100": misfits.regressions(100),
+    "n500": misfits.regressions(500),
+    "large": misfits.LARGE,
+    "small": misfits.SMALL,
+    "designs": misfits.OTHERS,
+}
 
 
 def draw(family, nrows, censored, rng, planted=0):
@@ -53,18 +62,15 @@ def fit(family, times, exog, status, estimator="ml"):
 
 
 def alarms(report):
-    """Tell which checks failed; a fit that warns of its own ridge is no false alarm."""
-    failed = {name: name in report.alarms for name in CHECKS}
-    return {"any alarm": any(failed.values()), **failed}
+    """Return the alarms; a fit that warns of its own ridge is no false alarm."""
+    return [name for name in report.alarms if name != "convergence"]
 
 
 def level(family, nrows, censored, rng):
     results = fit(family, *draw(family, nrows, censored, rng))
-    report = results.diagnose(rng=rng)
     return {
-        "envelope": report.envelope.pvalue <= 0.05,
+        "envelope": results.get_envelope(nrep=199, rng=rng).pvalue <= 0.05,
         "outlier": results.outlier_test()["pvalue_adjusted"].min() <= 0.05,
-        **alarms(report),
     }
 
 
@@ -101,9 +107,53 @@ def other_settings(nrep):
     for family, nrows, censored, estimator, share in OTHER_SETTINGS:
         count = int(share * nrep)
         fits = (fit(family, *draw(family, nrows, censored, rng), estimator) for _ in range(count))
-        found = [alarms(each.diagnose(rng=rng)) for each in fits if has_solution(each)]
-        rates = ", ".join(f"{k} {100 * v:.1f}" for k, v in pd.DataFrame(found).mean().items())
-        print(f"{family} {estimator}, {nrows} rows, {censored:.0%}: % of {len(found)}: {rates}")
+        found = [alarms(each.diagnose()) for each in fits if has_solution(each)]
+        print(f"{family} {estimator}, {nrows} rows, {censored:.0%}: {firsts(found)}", flush=True)
+
+
+def firsts(found):
+    """Describe how often each alarm came first, and how often any was raised."""
+    counts = Counter(each[0] for each in found if each).most_common()
+    rates = "".join(f", {name} {100 * count / len(found):.1f}" for name, count in counts)
+    return f"% of {len(found)}: any {100 * np.mean(list(map(bool, found))):.1f}{rates}"
+
+
+def fits_of(design, nrep, seed):
+    """Yield the fits of the samples that have a failure and a finite maximum."""
+    for number in range(nrep):
+        try:
+            results = design.model(np.random.default_rng([seed, number])).fit()
+        except ValueError as error:
+            if "no failures" not in str(error):
+                raise
+        else:
+            yield from [results] * results.converged
+
+
+def causes(designs, nrep, seed):
+    for design in designs:
+        start = time.process_time()
+        found = [res.diagnose(groups=design.groups).alarms for res in fits_of(design, nrep, seed)]
+        taken = 1e3 * (time.process_time() - start) / nrep
+        print(f"{design.name} [{design.cause}] {firsts(found)} ({taken:.0f} ms)", flush=True)
+
+
+def peer(nrep, seed):
+    """Print how often surpyval's report fails, and how often a check of the right kind does."""
+    import surpyval
+
+    kinds = {"form": "form|linear|interaction", "shape": "shape|scale|spread|dispersion"}
+    kinds |= {"distribution": "distribution|goodness|fit|family", "plateau": "cure|plateau|limited"}
+    kinds |= {"groups": "cluster|frailty|group", None: "."}
+    for name, cause in misfits.CAUSES.items():
+        fitter = surpyval.LogNormalAFT if name == "weibull_as_lognormal" else surpyval.WeibullAFT
+        found = []
+        for number in range(nrep):
+            data = misfits.regression_data(name, 100, np.random.default_rng([seed, number]))
+            model = fitter.fit(data["t"], data[["x", "g", "z"]].to_numpy(), c=1 - data["event"])
+            failed = model.diagnose(random_state=0).table.query("verdict == 'fail'")["check"]
+            found.append([len(failed) > 0, failed.str.contains(kinds[cause], case=False).any()])
+        print(f"surpyval, {name}: any, right kind, % of {nrep}: {100 * np.mean(found, axis=0)}")
 
 
 def seconds(work, repeats):
@@ -122,6 +172,14 @@ def cost():
     data = bslife.datasets.load("veteran")
     veteran = bsf.bs("time ~ karno + celltype", data, status="event").fit()
 
+    exog = np.column_stack([np.ones(1_000_000), rng.normal(size=(1_000_000, 9))])
+    life, stop = np.exp(exog.sum(axis=1) / 10) * rng.weibull(2, len(exog)), rng.uniform(0, 3, len(exog))
+    wide = fit("weibull", np.minimum(life, stop), exog, life <= stop)
+    frame = {"t": life[:20_000], "x": exog[:20_000, 1], "site": rng.integers(200, size=20_000)}
+    factor = bsf.weibull("t ~ x + C(site)", frame).fit()
+    life, stop = 30_000 * rng.weibull(1.2, 30_000), rng.uniform(100, 1100, 30_000)
+    field = fit("weibull", np.minimum(life, stop), None, life <= stop)
+
     def three_measures():
         return (
             large.get_influence().summary_frame(),
@@ -132,7 +190,9 @@ def cost():
     for name, results, work, repeats in (
         ("diagnose, veteran", veteran, veteran.diagnose, 10),
         ("influence, local influence, outlier test, 1e6 rows", large, three_measures, 3),
-        ("diagnose, 1e6 rows", large, large.diagnose, 1),
+        ("diagnose, 30,000 rows, 99% censored", field, field.diagnose, 3),
+        ("diagnose, 20,000 rows, 200 levels", factor, factor.diagnose, 1),
+        ("diagnose, 1e6 x 10", wide, wide.diagnose, 1),
     ):
         taken, unit = seconds(work, repeats), seconds(results.model.fit, 3 * repeats)
         print(f"{name}: {1e3 * taken:.1f} ms = {taken / unit:.1f} fits", flush=True)
@@ -143,11 +203,17 @@ def cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["level", "power", "others", "cost"])
-    parser.add_argument("--nrep", type=int, default=1000, help="samples for each setting")
+    parser.add_argument("parts", nargs="*", default=[*DESIGNS, "others", "cost"])
+    parser.add_argument("--nrep", type=int, default=500, help="samples for each setting")
     parser.add_argument("--nrows", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    warnings.simplefilter("ignore", bslife.NoFiniteEstimateWarning)
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    for part in filter(DESIGNS.__contains__, options.parts):
+        print(part)
+        causes(DESIGNS[part], options.nrep, options.seed)
+    if "surpyval" in options.parts:
+        peer(options.nrep, options.seed)
     for trial in (level, power):
         if trial.__name__ in options.parts:
             study(trial, options.nrep, options.nrows)

@@ -1,0 +1,1 @@
+"""The checks behind ``diagnose``: what is wrong with a fit, why, and what to call instead."""
