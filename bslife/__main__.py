@@ -25,7 +25,7 @@ def main() -> None:
     print(f"Survival of {len(data)} lung cancer patients, Birnbaum-Saunders regression")
     print(formula, end="\n\n")
     print(table.to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
-    print(likelihood.diagnose(rng=0))
+    print(likelihood.diagnose())
 
 
 if __name__ == "__main__":

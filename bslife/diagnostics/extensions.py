@@ -36,6 +36,7 @@ def score_tests(
     for rows, part in fit.cases.in_blocks(4):
         design = reported.take(rows).law.predictors[0].design
         assert design is not None
+        design = np.asfortranarray(design)  # the additions read it column by column
         columns = [addition(design) for addition in additions]
         predictors = list(part.law.predictors)
         present, _, offset = predictors[index]
@@ -68,7 +69,7 @@ def score_tests(
 def corrected_ratio(statistic: float, df: int, fit: Fit) -> float:
     """Shrink a likelihood ratio by the normal linear model's Bartlett factor, in failures."""
     failures = max(failure_count(fit), 1.0)
-    return statistic * max(1 - (len(fit.theta) + max(df, 0) / 2) / failures, 0.0)
+    return statistic * max(1 - (len(fit.theta) + df / 2) / failures, 0.0)
 
 
 @np.errstate(all="ignore")
@@ -142,7 +143,9 @@ def change_of_hazard(fit: Fit, test: HazardTest) -> Change:
     rises = np.maximum(test.smoothed, 0.01) * np.diff(edges)
     fitted = np.interp(_LEVELS, SHARES, edges)
     true = np.interp(fitted, edges[0] + np.append(0.0, np.cumsum(rises)), edges)
-    before, after = (lives.from_log_survival(-e[:, None] * np.ones(len(rows))) for e in (fitted, true))
+    before, after = (
+        lives.from_log_survival(-e[:, None] * np.ones(len(rows))) for e in (fitted, true)
+    )
     return _change(np.where(np.isfinite(before), after - before, 0.0), lives.spread())
 
 

@@ -228,3 +228,12 @@ def failures_by_time(cases: Cases, theta: Array, log_times: Array) -> Array:
         edges = np.where(times > -np.inf, -cases.law.take(rows).at(theta).log_survival(times), 0.0)
         totals += np.array(part.tally(edges)) @ part.counts
     return totals
+
+
+def failures_by_risk(cases: Cases, theta: Array, count: int) -> tuple[Array, Array, Array]:
+    """Return cumulative hazards that share the expected failures evenly, and both counts between."""
+    spells, totals = Spells.of(cases, theta), np.zeros((2, count))
+    edges = spells.edges(np.linspace(0, 1, count + 1))
+    for rows in blocks(cases.nrows, count, _CELLS):
+        totals += np.array(spells.take(rows).tally(edges[:, None])) @ spells.counts[rows]
+    return edges, totals[0], totals[1]

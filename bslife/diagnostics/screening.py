@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special, stats
 
+from bslife.blocks import spread_subsample
 from bslife.diagnostics import deletion, outliers, perturbations, shape
 from bslife.diagnostics.residuals import least_outlying
 from bslife.diagnostics.rows import affordable_refits, failure_count, largest
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.estimators import Estimator, MaximumLikelihood
 from bslife.estimation.fit import Fit
+from bslife.estimation.robust.estimator import RobustEstimator
 from bslife.families.derivatives import Array
 
 # Each check's share of the false alarms. They overlap, and together stay below one in ten.
@@ -20,6 +22,8 @@ INFLUENCE_LEVEL = 0.01
 _WIDE_GAP = 2.5
 _SHAPE_FAILURES = 8  # for each parameter; with fewer, the likelihood ratio is far from chi-square
 _SUSPECT_LEVEL = 0.1
+_WIDE_MODEL = 2500  # parameters squared, from which a refit's cost is in its Hessian
+_PILOT_CASES = 20_000
 _AS_ODD = 0.8
 _DECISIVE_LEVEL = 0.001  # one deletion takes the estimate out of this confidence region
 _NOTICEABLE_COOK = 0.25  # below this, no estimate moves by half a standard error
@@ -67,9 +71,28 @@ def counterpart(fit: Fit, estimator: Estimator) -> Fit:
     return Fit.solve(fit.cases, fit.coordinates, estimator, covariance)
 
 
-def quick_counterpart(fit: Fit, robust: Callable[[], Estimator]) -> Fit:
-    """Return the `robust` fit that goes with a likelihood fit, or the reverse."""
-    return counterpart(fit, robust() if fit.estimator.is_likelihood else MaximumLikelihood())
+@np.errstate(all="ignore")
+def quick_counterpart(fit: Fit, robust: Callable[[], RobustEstimator]) -> Fit:
+    """Return the `robust` fit that goes with a likelihood fit, or the reverse.
+
+    On long data the robust one is solved only to a twentieth of a standard error.
+    """
+    if not fit.estimator.is_likelihood:
+        return counterpart(fit, MaximumLikelihood())
+    estimator, cases = robust(), fit.cases
+    if cases.ncases > 5 * _PILOT_CASES and fit.converged:
+        rows = spread_subsample(cases.ncases, _PILOT_CASES)
+        pilot = fit.take(rows)
+        own, other = without(pilot, pilot.cases.counts), counterpart(pilot, estimator.take(rows))
+        if own and own.converged and other.converged:
+            # The two fits of the pilot share most of their error.
+            start, tolerance = fit.theta + other.theta - own.theta, 0.05 / failure_count(fit) ** 0.5
+            coordinates = estimator.suited_coordinates(cases, fit.coordinates)
+            solution = estimator.solve(cases, coordinates, start[None], 10, tolerance).select(0)
+            covariance = other.covariance if fit.covariance.groups is None else fit.covariance
+            if solution.stationary:
+                return Fit(cases, coordinates, estimator, covariance, solution)
+    return counterpart(fit, estimator)
 
 
 def is_usable(other: Fit, fit: Fit) -> bool:
@@ -130,7 +153,7 @@ def screen(
     influential = cooks > max(usual, _NOTICEABLE_COOK)
 
     # One step understates a row that the fit passes through, so high leverage is refitted too.
-    count = affordable_refits(fit)
+    count = max(affordable_refits(fit) // (1 + len(fit.theta) ** 2 // _WIDE_MODEL), 2)
     leading = largest(cooks, count, 0.05), largest(leverage, count, 0.2)
     rows = deletion.sole_supports(fit)
     # A slide along a ridge is no influence, but its exact distance would be huge.

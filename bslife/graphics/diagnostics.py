@@ -2,13 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bslife.families.derivatives import Array
 from bslife.graphics.case_labels import Names, place_names
-from bslife.graphics.style import BLUE, GREY, MARKERS, RED, figure_and_axes, new_figure, plain
+from bslife.graphics.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    RED,
+    figure_and_axes,
+    new_figure,
+    plain,
+)
 
 #: The most cases that one panel names.
 MOST_NAMED = 8
@@ -61,6 +71,27 @@ class Panel:
     unstable: Array | None = None
 
 
+class Trace(NamedTuple):
+    """A "line", "points" or "bars", with a `band` of lower and upper limits if it has one."""
+
+    x: Array
+    y: Array
+    label: str = ""
+    style: str = "line"
+    band: Array | None = None
+
+
+class Evidence(NamedTuple):
+    """Traces that show a misfit. `ticks` name the places 0, 1, ... on the x axis."""
+
+    traces: Sequence[Trace]
+    title: str
+    xlabel: str
+    ylabel: str
+    level: float | None = None
+    ticks: Sequence[str] = ()
+
+
 def plot_panel(panel: Panel, ax: Any = None) -> Any:
     """Draw one panel, on `ax` or in a new figure, and return the figure."""
     figure, own_ax = figure_and_axes(ax)
@@ -79,11 +110,17 @@ def plot_panel(panel: Panel, ax: Any = None) -> Any:
     return figure
 
 
-def plot_panels(panels: Sequence[Panel], title: str) -> Any:
-    """Draw panels two abreast, with one legend, and return the figure."""
-    nrows = (len(panels) + 1) // 2
-    figure, axes = new_figure(nrows, 2, (9.6, 0.6 + 3.3 * nrows))
-    names = [_draw(panel, ax) for panel, ax in zip(panels, axes.flat, strict=True)]
+def plot_panels(panels: Sequence[Panel], evidence: Sequence[Evidence], title: str) -> Any:
+    """Draw a row of evidence, then the cases' panels two abreast, and return the figure."""
+    nrows = 1 + len(panels) // 2
+    figure, axes = new_figure(nrows, 2, (9.6, 0.8 + 3.0 * nrows))
+    # The cases' panels are the figure's first axes, wherever they lie.
+    places = np.roll([ax.get_subplotspec() for ax in axes.flat], -2)
+    for ax, place in zip(axes.flat, places, strict=True):
+        ax.set_subplotspec(place)
+    names = [_draw(panel, ax) for panel, ax in zip(panels, axes.flat, strict=False)]
+    for each, ax in zip(evidence, axes[-1], strict=True):
+        _draw_evidence(each, ax)
     figure.suptitle(plain(title), fontsize=11)
     if handles := _legend_handles(np.concatenate([panel.kinds for panel in panels])):
         _legend_below(figure, handles)
@@ -133,6 +170,33 @@ def _draw(panel: Panel, ax: Any) -> Names:
         ax.locator_params(axis="x", nbins=6)  # leverages and case numbers can be long
     names = [name for name, keep in zip(panel.names, shown, strict=True) if keep]
     return Names(ax, x, y, panel.named[shown], names)
+
+
+def _draw_evidence(evidence: Evidence, ax: Any) -> None:
+    colours = cycle(COLOURS)
+    for x, y, label, style, band in evidence.traces:
+        name = plain(label) or None
+        if style == "bars":
+            ax.bar(x, y, color=GREY, alpha=0.35, label=name)
+            continue
+        colour = next(colours)
+        if style == "points" or evidence.ticks:
+            errors = None if band is None else np.abs(band - y)
+            join = "none" if style == "points" else "-"
+            ax.errorbar(x, y, errors, color=colour, label=name, marker="o", ms=3.5, ls=join, lw=1)
+        else:
+            ax.plot(x, y, color=colour, label=name, linewidth=1.4)
+            if band is not None:
+                ax.fill_between(x, *band, color=colour, alpha=0.15, linewidth=0)
+    if evidence.level is not None:
+        ax.axhline(evidence.level, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)))
+    if evidence.ticks:
+        slant = {"rotation": 30, "ha": "right"} if len("".join(evidence.ticks)) > 45 else {}
+        ax.set_xticks(range(len(evidence.ticks)), map(plain, evidence.ticks), fontsize=8, **slant)
+    ax.set(xlabel=plain(evidence.xlabel), ylabel=plain(evidence.ylabel))
+    ax.set_title(plain(evidence.title), fontsize=10, loc="left")
+    if any(trace.label for trace in evidence.traces):
+        ax.legend(fontsize=8, frameon=False)
 
 
 def _plain_log_ticks(axis: Any, decades: float) -> None:

@@ -32,7 +32,9 @@ def with_formulas(data: Dataset, texts: Mapping[str, str], computed: Mapping[str
     offset = add_offsets(sample.per_row.get("offset"), formulas.location.offset())
     designs = {
         side: (matrix, list(design.info.column_names))
-        for side, matrix, design in zip(("location", *sides), matrices, formulas.designs, strict=True)
+        for side, matrix, design in zip(
+            ("location", *sides), matrices, formulas.designs, strict=True
+        )
     }
     sample = replace(sample, offset=offset, computed=source.computed)
     return with_designs(Dataset(replace(layout, formulas=formulas), sample), designs)
@@ -67,4 +69,6 @@ def keyword_code(per_row: Mapping[str, Any], options: Mapping[str, Any]) -> dict
         return value is None or type(value) in (str, int, float, bool)
 
     rows = {n: repr(v) if type(v) is str else n for n, v in per_row.items() if v is not None}
-    return rows | {name: repr(value) if is_plain(value) else name for name, value in options.items()}
+    return rows | {
+        name: repr(value) if is_plain(value) else name for name, value in options.items()
+    }

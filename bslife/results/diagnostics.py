@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +18,13 @@ from bslife.hints import Censoring, PerRow, ResidualKind, Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
+from bslife.reports.checks import evidence
 from bslife.reports.checks.simulated import Simulator
+from bslife.reports.checks.text import headline
 from bslife.reports.checks.verdict import diagnose
 from bslife.reports.columns import varying_column, varying_columns
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import residual_name
-from bslife.reports.influence import leading
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
 
@@ -188,22 +191,33 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         *,
         censoring: Censoring = "random",
         strata: PerRow | None = None,
+        groups: PerRow | None = None,
     ) -> Figure:
-        """Draw the Q-Q envelope, residuals against fitted values and leverage, and Cook's distance.
+        """Draw the evidence behind :meth:`diagnose`, under its verdict.
+
+        The top row shows observed and expected failures, and the evidence for the first alarm on
+        the model. Below are the Q-Q envelope, residuals against fitted values and leverage, and
+        Cook's distance, in which the report's cases are named.
 
         Parameters
         ----------
-        nrep, rng, censoring, strata
+        nrep, rng, censoring, strata, groups
             As in :meth:`diagnose`. Where no envelope can be simulated, an index plot of the
             residuals takes its place.
 
         Returns
         -------
         matplotlib.figure.Figure
+            Its first four axes are the panels of the cases.
         """
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
-        influence = self.get_influence()
-        simulated = Simulator(self.outcome, nrep, rng, censoring, strata).envelope
+        influence, outcome = self.get_influence(), self.outcome
+        simulator = Simulator(outcome, nrep, rng, censoring, strata)
+        verdict, simulated = (
+            diagnose(self.model, outcome, simulator, groups, 0.05),
+            simulator.envelope,
+        )
+        odd = (verdict.cases.rows if verdict.cases else np.zeros(0, int))[:MOST_NAMED]
         values, ylabel = np.asarray(self.resid_quantile), residual_name("quantile")
         if isinstance(simulated, str):
             warn(f"The envelope is left out. {simulated}", InvalidTestWarning)
@@ -213,7 +227,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         against_leverage = case_panel(
             self._spec,
             values if self._fit.cases.groups is None else outliers.tail_deviates(self._fit),
-            leading(np.asarray(influence.generalized_cooks)),
+            odd,
             perturbations.leverage(self._fit),
             xlabel="Generalized leverage",
             ylabel=ylabel,
@@ -221,10 +235,16 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
             levels=(0.0,),
         )
         panels = [
-            first,
             self._residual_panel(values, ylabel, "fitted", 0.0),
             influence.panel("generalized_cooks"),
             against_leverage,
         ]
+        names, ncases = list(self._spec.case_labels[odd]), self._fit.cases.ncases
+        panels = [replace(p, named=odd, names=names) if len(p.x) == ncases else p for p in panels]
         how = "" if self.estimator == "ml" else f" ({self.estimator})"
-        return plot_panels(panels, f"{self._spec.name} fit of {self.model.endog_names}{how}")
+        title = f"{self._spec.name} fit of {self.model.endog_names}{how}\n{fill(headline(verdict), 110)}"
+        shown = (
+            evidence.failures_evidence(outcome, verdict),
+            evidence.leading_evidence(outcome, verdict),
+        )
+        return plot_panels([first, *panels], shown, title)

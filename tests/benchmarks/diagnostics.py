@@ -173,7 +173,10 @@ def cost():
     veteran = bsf.bs("time ~ karno + celltype", data, status="event").fit()
 
     exog = np.column_stack([np.ones(1_000_000), rng.normal(size=(1_000_000, 9))])
-    life, stop = np.exp(exog.sum(axis=1) / 10) * rng.weibull(2, len(exog)), rng.uniform(0, 3, len(exog))
+    life, stop = (
+        np.exp(exog.sum(axis=1) / 10) * rng.weibull(2, len(exog)),
+        rng.uniform(0, 3, len(exog)),
+    )
     wide = fit("weibull", np.minimum(life, stop), exog, life <= stop)
     frame = {"t": life[:20_000], "x": exog[:20_000, 1], "site": rng.integers(200, size=20_000)}
     factor = bsf.weibull("t ~ x + C(site)", frame).fit()

@@ -43,6 +43,12 @@ def regression_lives(name, n, rng):
     """Weibull lives of shape 2 with a location of 4 + 0.5 x + 0.3 g, but for one fault."""
     x, z = rng.normal(size=n), rng.normal(size=n)
     g, batch, error = rng.integers(2, size=n), np.arange(n) // 10, extreme(rng, n) / 2
+    normal, uniform, early, lot = (
+        rng.normal(size=n),
+        rng.random(n),
+        extreme(rng, n),
+        rng.normal(size=n),
+    )
     match name:
         case "quadratic":
             error -= 0.2 * x**2
@@ -55,13 +61,13 @@ def regression_lives(name, n, rng):
         case "shape_by_x":
             error *= np.exp(0.35 * x)
         case "lognormal_as_weibull":
-            error = rng.normal(0, 0.6, n)
+            error = 0.6 * normal
         case "cured":
-            error[rng.random(n) < 0.3] = np.inf
+            error[uniform < 0.3] = np.inf
         case "two_modes":
-            error = np.minimum(error / 2, 2.2 + extreme(rng, n) / 0.7)
+            error = np.minimum(error / 2, 2.2 + early / 0.7)
         case "batches":
-            error += rng.normal(0, 0.4, n)[batch]
+            error += 0.4 * lot[batch]
     return pd.DataFrame({"x": x, "g": g, "z": z, "batch": batch}), 4 + 0.5 * x + 0.3 * g + error
 
 

@@ -82,7 +82,9 @@ class Candidate:
         formula = known.location.formula
         if self.kind != "levels":
             return {"location": f"{formula} + {self.code}"}
-        names = [self.code if n == self.terms[0].name else n for n in known.location.info.term_names]
+        names = [
+            self.code if n == self.terms[0].name else n for n in known.location.info.term_names
+        ]
         right = names[1:] if names[0] == "Intercept" else ["0", *names]
         return {"location": f"{syntax.parse(formula).response} ~ {' + '.join(right)}"}
 
@@ -208,7 +210,7 @@ def shape_candidates(terms: list[Term]) -> tuple[list[Candidate], str]:
     """Return a shape that depends on each term and on all together, and what was left out."""
     narrow = [term for term in terms[:_MOST_TERMS] if term.width <= MOST_COLUMNS]
     found = [Candidate("shape", term.name, (term,), term.centred) for term in narrow]
-    if 1 < len(narrow) and sum(term.width for term in narrow) <= MOST_COLUMNS:
+    if len(narrow) > 1 and sum(term.width for term in narrow) <= MOST_COLUMNS:
         narrow.sort(key=lambda term: term.part.start)
 
         def columns(design: Array) -> Array:

@@ -57,6 +57,7 @@ def case_blocks(checks: CaseChecks, under_rival: str) -> list[str | TextTable]:
         words.append("Without an indispensable case, some parameter has no estimate.")
     return [table, " ".join([*words, under_rival]).strip(), *_deletion_blocks(checks)]
 
+
 def _deletion_blocks(checks: CaseChecks) -> list[str | TextTable]:
     table, before = checks.deletion, checks.original
     cases = f"case{'s' * (len(checks.table) > 1)} {series(checks.table.index)}"
@@ -80,6 +81,7 @@ def _deletion_blocks(checks: CaseChecks) -> list[str | TextTable]:
         f"{number(before['estimate'][name])} to {number(table['estimate'][name])}."
     ]
 
+
 def _flip_phrases(checks: CaseChecks, names: list[str], table: pd.DataFrame) -> list[str]:
     """Say how conclusions change, with one phrase for each kind of change."""
     was, now = (frame["pvalue"][names] < checks.alpha for frame in (checks.original, table))
@@ -94,6 +96,7 @@ def _flip_phrases(checks: CaseChecks, names: list[str], table: pd.DataFrame) -> 
         if which.any()
     ]
 
+
 def _beside(checks: CaseChecks, table: pd.DataFrame, names: list[str], heading: str) -> TextTable:
     rows = [
         [name]
@@ -105,6 +108,7 @@ def _beside(checks: CaseChecks, table: pd.DataFrame, names: list[str], heading: 
         for name in names[:_MOST_SHOWN]
     ]
     return TextTable(rows, ["", "this fit", "p", heading, "p"])
+
 
 def comparison_text(checks: CaseChecks, matters: bool) -> str:
     """Say how far the other estimator lies, and what to do if that `matters`."""
@@ -134,4 +138,3 @@ def comparison_text(checks: CaseChecks, matters: bool) -> str:
         text += f" In it, {'; '.join(phrases)}."
     advice = "Compare fit(estimator='robust')." if checks.is_ml else "Prefer this fit."
     return f"{text} {advice if matters else 'That hardly changes the fitted lives.'}"
-

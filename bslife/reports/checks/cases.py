@@ -50,7 +50,11 @@ class CaseChecks:
     def __init__(self, outcome: Outcome, simulator: Simulator, alpha: float, few: bool) -> None:
         spec, fit = outcome.spec, outcome.fit
         self._fit, self._few, names = fit, few, spec.parameters.names
-        self.is_ml, self.alpha, self.has_robust = outcome.is_ml, alpha, "robust" not in spec.refusals
+        self.is_ml, self.alpha, self.has_robust = (
+            outcome.is_ml,
+            alpha,
+            "robust" not in spec.refusals,
+        )
         other = None
         if self.has_robust:
             other = screening.quick_counterpart(fit, spec.robust_estimator)
@@ -84,7 +88,9 @@ class CaseChecks:
 
     def flips(self, table: pd.DataFrame) -> list[str]:
         """Return the coefficients, other than the intercept, whose conclusions change."""
-        return [name for name in table.index[table["flipped"].to_numpy()] if name not in self._intercept]
+        return [
+            name for name in table.index[table["flipped"].to_numpy()] if name not in self._intercept
+        ]
 
     def without(self, fit: Fit) -> Fit | None:
         """Return a likelihood fit of the same rows without the cases, from its own estimate."""

@@ -7,7 +7,7 @@ from scipy import special
 
 from bslife.diagnostics import extensions
 from bslife.diagnostics.clusters import ClusterTest
-from bslife.diagnostics.hazard import DEGREE, HazardTest, hazard_test
+from bslife.diagnostics.hazard import DEGREE, HazardTest, Spells, hazard_test
 from bslife.diagnostics.rows import failure_count
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.fit import Fit
@@ -17,14 +17,16 @@ from bslife.reports.checks.candidates import Candidate
 from bslife.reports.checks.rivals import Finding, Subject, clustered
 
 #: Each check's share of the false alarms. That of the families is a bound, which few designs reach.
-LEVELS = {"form": 0.01, "shape": 0.01, "plateau": 0.01, "groups": 0.01, "distribution": 0.01}
+LEVELS = {"form": 0.015, "shape": 0.015, "plateau": 0.01, "groups": 0.01, "distribution": 0.01}
 _FAMILY_LEVEL = 0.0227  # an AIC that is better by 4
 _SPARE_FAILURES = 5  # beyond a rival's parameters
 _SHAPE_FAILURES = 5  # for each of the shape's coefficients
 _WORTH_A_FIT = 20  # times the level: a score test can understate a likelihood ratio
 _MOST_LEADERS = 3
 _MANY_FAILURES = 1000  # from here on the hazard test sees whatever another family would mend
-_SIMPLE_FAMILIES = ("WeibullModel", "LogNormalModel", "LogLogisticModel", "BSModel")
+_SIMPLE_FAMILIES = ("WeibullModel", "LogNormalModel", "LogLogisticModel")
+# Where few units fail, the other families seldom have a maximum, and are slow to show it.
+_LEAST_HAZARD = 0.1  # cumulative, at the average failure
 _COSTLY_FAMILIES = ("GammaModel", "GeneralizedGammaModel")
 _COSTLY_MAXITER = 15
 _NOTICEABLE_INFLATION = 1.1
@@ -34,7 +36,7 @@ def ratio_test(check: str, fit: Fit, rival: Fit) -> tuple[float, float]:
     """Return a rival's p-value, and its likelihood ratio less twice its extra parameters."""
     df = len(rival.theta) - len(fit.theta)
     ratio = max(2 * float(rival.solution.value - fit.solution.value), 0.0)
-    ratio = extensions.corrected_ratio(ratio, df, fit)
+    ratio = extensions.corrected_ratio(ratio, df, fit) if df > 0 else ratio
     gain = ratio - 2 * max(df, 0)
     if check in ("distribution", "plateau"):
         return extensions.one_sided_pvalue(ratio if check == "plateau" else gain), gain
@@ -72,10 +74,14 @@ def _added_terms(subject: Subject, check: str, index: int, tried: list[Candidate
     tests = extensions.score_tests(fit, spec.reported, index, [each.columns for each in tried])
     spare = failure_count(fit) - len(fit.theta) - _SPARE_FAILURES
     if check == "shape":
-        spare = min(spare, failure_count(fit) / _SHAPE_FAILURES - fit.cases.law.predictors[index].size)
+        spare = min(
+            spare, failure_count(fit) / _SHAPE_FAILURES - fit.cases.law.predictors[index].size
+        )
     new = [(each, *test) for each, test in zip(tried, tests, strict=True) if test[1]]
     if too_wide := [each.code for each, _, df in new if df > spare]:
-        what = f"the {check}" if len(too_wide) == len(new) else f"{len(too_wide)} terms of the {check}"
+        what = (
+            f"the {check}" if len(too_wide) == len(new) else f"{len(too_wide)} terms of the {check}"
+        )
         subject.unchecked.append(f"{what} (too few failures for a larger model)")
     new = sorted((entry for entry in new if entry[2] <= spare), key=lambda e: 2 * e[2] - e[1])
     findings, level, fitted, best = [], LEVELS[check] / max(len(new), 1), 0, 0.0
@@ -161,7 +167,9 @@ def _family(subject: Subject, kind: str) -> Finding | None:
 def hazard_finding(subject: Subject, test: HazardTest) -> Finding:
     """Return the hazard test as a finding, with where the failures are too many."""
     spec, level = subject.spec, LEVELS["distribution"]
-    finding = Finding("distribution", "hazard", test.pvalue, test.statistic - 2 * DEGREE, level=level)
+    finding = Finding(
+        "distribution", "hazard", test.pvalue, test.statistic - 2 * DEGREE, level=level
+    )
     if test.pvalue > level:
         return finding
     finding.significant = True
@@ -196,10 +204,13 @@ def check_model(subject: Subject) -> tuple[list[Finding], HazardTest | None]:
         times = "log times" if subject.spec.log_response else "grouped times"
         subject.unchecked.append(f"other families (they do not model {times})")
     elif is_suspect or test is None or failure_count(fit) <= _MANY_FAILURES:
-        families = list(filter(None, (_family(subject, kind) for kind in _SIMPLE_FAMILIES)))
+        spells = Spells.of(fit.cases.by_row, fit.theta)
+        is_seen = np.average(spells.left, weights=spells.counts * spells.failed) > _LEAST_HAZARD
+        kinds = (*_SIMPLE_FAMILIES, *["BSModel"] * bool(is_seen))
+        families = list(filter(None, (_family(subject, kind) for kind in kinds)))
         if not families:
             subject.unchecked.append("other families (none can be fitted to these data)")
-        elif hazard and hazard[0].alarm and not hazard[0].explained_by:
+        elif is_seen and hazard and hazard[0].alarm and not hazard[0].explained_by:
             families += _costly_families(subject, hazard[0], [*findings, *families])
     return [*findings, *families, *hazard], test
 

@@ -13,6 +13,7 @@ from bslife.reports.envelope import Envelope
 from bslife.reports.outcome import Outcome
 
 _FEWEST_UNITS, _MOST_UNITS = 500, 10_000
+_MOST_INFLUENCE_UNITS = 2000
 
 
 class Simulator:
@@ -46,7 +47,7 @@ class Simulator:
 
     def usual_cooks(self, largest: float, level: float) -> float | None:
         """Return the upper `level` point of a clean sample's largest Cook's distance, if known."""
-        if self._outcome.spec.nobs > self._most:
+        if self._outcome.spec.nobs > min(self._most, _MOST_INFLUENCE_UNITS):
             return None
         rng = deepcopy(self._rng)
         try:

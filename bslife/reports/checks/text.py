@@ -55,7 +55,9 @@ def headline(verdict: Verdict) -> str:
     """Return the verdict in one sentence."""
     if leaders := list(verdict.leaders.values()):
         said = [f for f in leaders if f is leaders[0] or f.check in ("cases", "robust")]
-        said += leaders[1:2] if leaders[0].check == "convergence" and leaders[1:2] != said[1:2] else []
+        said += (
+            leaders[1:2] if leaders[0].check == "convergence" and leaders[1:2] != said[1:2] else []
+        )
         return f"Take care: {'; '.join(f.complaint for f in leaders if f in said)}."
     if not any(finding.check == "distribution" for finding in verdict.findings):
         return "No alarm, but there is too little here to check the model."
@@ -103,7 +105,9 @@ def _misfit_blocks(finding: Finding, verdict: Verdict, outcome: Outcome) -> list
     hazard = [f for f in verdict.findings if f.term == "hazard" and f.check == finding.check]
     if finding.check == "ties":
         gone = dict.fromkeys(_NAMES[f.check] for f in verdict.findings if f.explained_by == "ties")
-        text += f" The apparent trouble with {series(list(gone))} then vanishes."
+        if gone:
+            text += f" The apparent trouble with {series(list(gone))} then vanishes."
+        text += " See that .intervals match the way in which the times were recorded."
     elif finding.explained_by == "cases":
         text += " Most of this rests on the odd cases: either they are wrong, or the model is."
     elif finding is not first:
@@ -144,7 +148,9 @@ def _passed(verdict: Verdict, outcome: Outcome) -> list[str]:
         if not own or check in verdict.leaders or (found and found.explained_by == "ties"):
             continue
         if found is None:
-            sound.append(check.replace("plateau", "late survival").replace("groups", "independence"))
+            sound.append(
+                check.replace("plateau", "late survival").replace("groups", "independence")
+            )
         elif not found.matters:
             words.append(f"{_evidence(found, outcome)} That is too little for an alarm.")
         elif found.explained_by == "cases":
@@ -152,8 +158,12 @@ def _passed(verdict: Verdict, outcome: Outcome) -> list[str]:
         else:
             words.append(f"{_sentence(found.complaint)}; the standard errors allow for that.")
     for ties in (f for f in verdict.findings if f.check == "ties" and not f.alarm):
-        words.append(f"{_evidence(ties, outcome)} To do so, pass upper=; see .findings.")
-    return [f"The model passes the check{'s' * (len(sound) > 1)} of {series(sound)}.", *words] if sound else words
+        words.append(f"{_evidence(ties, outcome)} The call, with upper=, is in .findings.")
+    return (
+        [f"The model passes the check{'s' * (len(sound) > 1)} of {series(sound)}.", *words]
+        if sound
+        else words
+    )
 
 
 def blocks(verdict: Verdict, outcome: Outcome, notes: list[str]) -> list[Block]:

@@ -25,6 +25,7 @@ from bslife.reports.outcome import Outcome
 FEWEST_FAILURES = 10
 _ENVELOPE_LEVEL = 0.025
 _BLAMED_SHARE = 0.15  # of the failures: more odd units than this are the model's fault
+_FEW_CASES, _NO_TRACE = 2, 0.1
 _TIE = 2.0  # in AIC
 
 
@@ -67,7 +68,9 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
 
 
-def diagnose(model: Any, outcome: Outcome, simulator: Simulator, groups: Any, alpha: float) -> Verdict:
+def diagnose(
+    model: Any, outcome: Outcome, simulator: Simulator, groups: Any, alpha: float
+) -> Verdict:
     """Check the cases and the model, and decide between their accounts."""
     fit, verdict = outcome.fit, Verdict()
     codes = _read_groups(outcome, groups, verdict)
@@ -76,10 +79,14 @@ def diagnose(model: Any, outcome: Outcome, simulator: Simulator, groups: Any, al
         verdict.cases = CaseChecks(outcome, simulator, alpha, few)
     ml = fit if outcome.is_ml else verdict.cases and verdict.cases.other
     subject = Subject(model, ml or fit, verdict.unchecked)
-    everything = f"the form, the shape, a plateau{', the groups' * (codes is not None)} and the distribution"
+    everything = (
+        f"the form, the shape, a plateau{', the groups' * (codes is not None)} and the distribution"
+    )
     if few:
         count = f"{failure_count(fit):g} failure{'s' * (failure_count(fit) != 1)}"
-        subject.unchecked.append(f"{everything} (that takes {FEWEST_FAILURES} failures, not {count})")
+        subject.unchecked.append(
+            f"{everything} (that takes {FEWEST_FAILURES} failures, not {count})"
+        )
     elif not ml or ml.cases.has_spike(ml.theta) or ml.cases.is_unbounded(ml.theta):
         subject.unchecked.append(f"{everything} (the likelihood has no maximum to start from)")
     else:
@@ -89,7 +96,9 @@ def diagnose(model: Any, outcome: Outcome, simulator: Simulator, groups: Any, al
         if verdict.hazard is None:
             _check_envelope(subject, simulator, verdict)
         if codes is not None:
-            _check_groups(subject, codes, repr(groups) if type(groups) is str else "groups", verdict)
+            _check_groups(
+                subject, codes, repr(groups) if type(groups) is str else "groups", verdict
+            )
     if verdict.cases is None:
         subject.unchecked.append("the cases (no parameter has an estimate for them to move)")
     else:
@@ -158,8 +167,13 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
             accounts.append((other.fit.solution.value - _TIE * len(accounts), rounding, other))
     if not accounts:
         return
-    _, rounding, other = max(accounts, key=lambda account: account[0])
+    best, rounding, other = max(accounts, key=lambda account: account[0])
     finding = _ties_finding(subject, rounding, other, verdict)
+    # The data seldom tell the accounts apart, so the harm is that of the worse.
+    plausible = [each.fit for value, _, each in accounts if value > best - 2 * _TIE]
+    finding.effect, finding.matters = max(
+        extensions.change_of_lives(subject.fit, f) for f in plausible
+    )
     raised = [f for f in verdict.findings if f.alarm and f.check not in ("groups", "convergence")]
     remaining = set()
     if any(f.check in model_checks.LEVELS for f in raised):
@@ -168,13 +182,15 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
         remaining |= {"cases", "robust"}
     for each in raised:
         if each.check not in remaining and each.term != "envelope":
-            each.dismissed, each.explained_by, finding.significant = True, "ties", True
+            each.dismissed, each.explained_by, finding.matters = True, "ties", True
     finding.gain = np.inf if not remaining & model_checks.LEVELS.keys() else 0.0
     verdict.findings.append(finding)
 
 
 @np.errstate(all="ignore")
-def _ties_finding(subject: Subject, rounding: Rounding, other: Subject, verdict: Verdict) -> Finding:
+def _ties_finding(
+    subject: Subject, rounding: Rounding, other: Subject, verdict: Verdict
+) -> Finding:
     spec, seen = subject.spec, other.spec.sample.lifetimes
     ends = {"lower": seen.lower, "upper": seen.upper}
     ends |= {} if seen.entry is None else {"entry": seen.entry}
@@ -191,10 +207,8 @@ def _ties_finding(subject: Subject, rounding: Rounding, other: Subject, verdict:
         changes |= {"location": repr(f"lower ~ {right}"), "data": "data.assign(**report.intervals)"}
     how = f"rounded {'up ' * (rounding.below == 1)}to steps of {rounding.step:g}"
     how = "tied, as if found at inspections" if np.isnan(rounding.step) else how
-    finding = Finding("ties", "upper", complaint=f"the failure times are {how}")
-    finding.effect = extensions.change_of_lives(subject.fit, other.fit).size
-    finding.remedy = subject.call(changes)
-    return finding
+    complaint, remedy = f"the failure times seem to be {how}", subject.call(changes)
+    return Finding("ties", "upper", significant=True, complaint=complaint, remedy=remedy)
 
 
 def _blame_cases(subject: Subject, verdict: Verdict, is_ml: bool) -> None:
@@ -203,7 +217,8 @@ def _blame_cases(subject: Subject, verdict: Verdict, is_ml: bool) -> None:
     raised = [f for f in verdict.findings if f.alarm and f.check in model_checks.LEVELS]
     if not (raised and checks and len(checks.rows)):
         return
-    if fit.cases.counts[checks.rows].sum() > max(3, _BLAMED_SHARE * failure_count(fit)):
+    units = fit.cases.counts[checks.rows].sum()
+    if units > max(_FEW_CASES, _BLAMED_SHARE * failure_count(fit)):
         return
     if (rest := checks.without(fit)) is None:
         return
@@ -217,12 +232,16 @@ def _blame_cases(subject: Subject, verdict: Verdict, is_ml: bool) -> None:
             pvalue = model_checks.ratio_test(finding.check, rest, wider)[0]
         else:
             continue
-        is_gone, is_halved = pvalue > finding.level, pvalue > np.sqrt(finding.pvalue)
-        if is_halved and (is_gone or checks.disagree):
-            finding.explained_by = "cases"
-            # A rival that makes the cases ordinary is a second account of them.
+        # Any heavy tail has a few extreme members, so many cases must leave nothing behind.
+        is_gone = pvalue > (finding.level if units <= _FEW_CASES else _NO_TRACE)
+        decide = units <= _FEW_CASES and checks.disagree and checks.flipped
+        if pvalue > np.sqrt(finding.pvalue) and (is_gone or decide):  # half the statistic goes
+            # A rival that makes the cases ordinary is a second account of them, and may be likelier.
             is_account = finding.rival and not checks.still_odd(finding.rival.outcome.fit).any()
-            finding.dismissed = is_gone and not (is_account and is_ml)
+            chance = finding.pvalue * model_checks.LEVELS[finding.check] / finding.level
+            if not (is_account and chance < checks.table["outlier_pvalue"].prod()):
+                finding.explained_by = "cases"
+                finding.dismissed = is_gone and not (is_account and is_ml)
     if any(f.alarm and f.explained_by == "cases" for f in raised if f.check == "distribution"):
         # Heavier tails for all are a simpler account than a wider spread just where the cases lie.
         for finding in raised:
