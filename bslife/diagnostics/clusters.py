@@ -42,7 +42,7 @@ def cluster_test(fit: Fit, groups: Array) -> ClusterTest | None:
     scores, own = summing @ score, summing @ -responses[0]
     mixed = summing @ cases.case_law.spread_out(responses)
     used = np.einsum("gk,gk->g", mixed @ fit.bread, mixed)
-    excess, own = scores**2 - own + used, np.maximum(own, used)
+    excess, own = scores**2 - own, np.maximum(own, used)
     mean = np.sum(own - used)
     if not mean > 1e-3 * own.sum():
         return None

@@ -231,7 +231,7 @@ def failures_by_time(cases: Cases, theta: Array, log_times: Array) -> Array:
 
 
 def failures_by_risk(cases: Cases, theta: Array, count: int) -> tuple[Array, Array, Array]:
-    """Return cumulative hazards that share the expected failures evenly, and both counts between."""
+    """Return cumulative hazards that part the expected failures evenly, and both counts."""
     spells, totals = Spells.of(cases, theta), np.zeros((2, count))
     edges = spells.edges(np.linspace(0, 1, count + 1))
     for rows in blocks(cases.nrows, count, _CELLS):

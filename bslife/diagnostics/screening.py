@@ -179,8 +179,8 @@ def without(fit: Fit, counts: Array) -> Fit | None:
 
 
 @np.errstate(all="ignore")
-def still_odd(fit: Fit, better: Fit, rows: Array) -> Array:
-    """Tell which `rows` are outliers in a better fit too, or nearly as odd as they were."""
+def still_odd(fit: Fit, better: Fit, rows: Array, is_outlier: Array) -> Array:
+    """Tell which `rows` stand out in a better fit too; `is_outlier` says which were outliers."""
     if not len(rows):
         return np.zeros(0, bool)
 
@@ -190,8 +190,16 @@ def still_odd(fit: Fit, better: Fit, rows: Array) -> Array:
         return least_outlying(part.cases, each.theta) ** 2 + pull
 
     before, after = oddness(fit), oddness(better)
-    limit = special.chdtri(1, 2 * OUTLIER_LEVEL / fit.cases.counts.sum())
-    return ~(after < np.minimum(limit, _AS_ODD * before))
+    limit = special.chdtri(1, OUTLIER_LEVEL / fit.cases.counts.sum())
+    odd, unchanged = ~(after < limit), after > _AS_ODD * before
+    if (unchanged & is_outlier & ~odd).any():  # they may still mask each other
+        counts = better.cases.counts.copy()
+        counts[rows] = 0.0
+        if rest := without(better, counts):
+            unchanged &= ~is_outlier | (
+                least_outlying(rest.cases.take(rows), rest.theta) ** 2 > limit
+            )
+    return odd | unchanged
 
 
 @np.errstate(all="ignore")

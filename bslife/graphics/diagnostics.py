@@ -193,10 +193,14 @@ def _draw_evidence(evidence: Evidence, ax: Any) -> None:
     if evidence.ticks:
         slant = {"rotation": 30, "ha": "right"} if len("".join(evidence.ticks)) > 45 else {}
         ax.set_xticks(range(len(evidence.ticks)), map(plain, evidence.ticks), fontsize=8, **slant)
+    else:
+        ax.locator_params(axis="x", integer=evidence.traces[0].x.dtype.kind == "i")
     ax.set(xlabel=plain(evidence.xlabel), ylabel=plain(evidence.ylabel))
     ax.set_title(plain(evidence.title), fontsize=10, loc="left")
     if any(trace.label for trace in evidence.traces):
-        ax.legend(fontsize=8, frameon=False)
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.15 * (high - low))
+        ax.legend(fontsize=8, frameon=False, ncols=3, loc="upper center", columnspacing=1.0)
 
 
 def _plain_log_ticks(axis: Any, decades: float) -> None:

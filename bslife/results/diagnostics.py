@@ -242,7 +242,8 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         names, ncases = list(self._spec.case_labels[odd]), self._fit.cases.ncases
         panels = [replace(p, named=odd, names=names) if len(p.x) == ncases else p for p in panels]
         how = "" if self.estimator == "ml" else f" ({self.estimator})"
-        title = f"{self._spec.name} fit of {self.model.endog_names}{how}\n{fill(headline(verdict), 110)}"
+        title = f"{self._spec.name} fit of {self.model.endog_names}{how}\n"
+        title += fill(headline(verdict), 110)
         shown = (
             evidence.failures_evidence(outcome, verdict),
             evidence.leading_evidence(outcome, verdict),

@@ -165,7 +165,7 @@ SMALL = [Design(" ".join(map(str, cell)), None, partial(small_test, cell)) for c
 
 
 def other(name, rng):
-    """Designs of other kinds, which played no part in setting the report's rules."""
+    """Designs of other kinds: a skewed covariate, a factor, stress levels, other censoring."""
     n = {"stress": 60, "complete": 50}.get(name.split(",")[0], 200)
     x, lot = rng.lognormal(0, 0.7, n), np.arange(n) % 25
     frame = pd.DataFrame({"x": x, "site": rng.choice(list("abc"), n), "lot": lot})
@@ -188,11 +188,11 @@ def other(name, rng):
         cell = np.searchsorted(visits, np.exp(life))
         data = frame.assign(t=visits[cell - 1], upper=visits[cell])
         return bsf.weibull("t ~ x + site", data, upper="upper")
+    if fault == "rounded up":  # to the next inspection, where survivors are last seen too
+        life, stop = np.log(np.ceil(np.exp(life))), np.log(np.floor(np.exp(stop)))
     data = censored(frame, life, stop).assign(entry=0.0)
     if name.startswith("late entry"):
         data = data.assign(entry=rng.uniform(0, 1.5, n)).query("entry < t")
-    if fault == "rounded up":
-        data["t"] = np.ceil(data["t"])
     return bsf.weibull("t ~ x + site", data, status="event", entry="entry")
 
 

@@ -56,7 +56,7 @@ def test_index_plots_show_their_measures(trial):
 
 
 def test_the_panel(trial):
-    quantiles, fitted, cooks, leverage = trial.plot_diagnostics(19, rng=0).axes
+    quantiles, fitted, cooks, leverage = trial.plot_diagnostics(19, rng=0).axes[:4]
     envelope = trial.get_envelope(nrep=19, rng=0).summary_frame()
     assert_allclose(points(quantiles), envelope[["theoretical", "observed"]])
     band = quantiles.collections[0].get_paths()[0].vertices[:, 1]
@@ -64,6 +64,24 @@ def test_the_panel(trial):
     assert_allclose(points(fitted)[:, 0], np.sort(trial.predict()))
     assert_allclose(points(leverage)[:, 0], np.sort(trial.get_influence().leverage))
     assert [names(ax)[0] for ax in (quantiles, fitted, cooks, leverage)] == ["85"] * 4
+
+
+def test_the_panel_agrees_with_the_report_and_counts_failures(trial, veteran):
+    figure, report = trial.plot_diagnostics(49), trial.diagnose(nrep=49)
+    assert " ".join(figure.get_suptitle().split()[4:]) in " ".join(str(report).split())
+    assert names(figure.axes[2]) == list(map(str, report.cases.index))
+    failures = figure.axes[4]
+    assert sum(bar.get_height() for bar in failures.patches) == veteran["event"].sum()
+    assert_allclose(failures.lines[0].get_ydata().sum(), trial.resid_cox_snell.sum())
+
+
+def test_the_panel_shows_a_bent_effect():
+    rng = np.random.default_rng(0)
+    z = rng.uniform(-2, 2, 200)
+    data = {"z": z, "t": np.exp(-(z**2) / 2) * rng.weibull(2, 200)}
+    ax = bsf.weibull("t ~ z", data).fit().plot_diagnostics(19).axes[5]
+    curve = ax.lines[0].get_ydata()
+    assert ax.get_xlabel() == "z" and min(curve[0], curve[-1]) > 0.3 > -0.3 > curve[30]
 
 
 def test_the_panel_without_an_envelope(small):

@@ -39,8 +39,11 @@ def test_veteran_names_its_cases_and_what_they_decide(veteran):
     gaps = (robust.params - results.params) / results.bse
     assert_allclose(report.comparison["gap"][:-1], gaps[:-1], atol=1e-5)
     assert "age and trt are no longer significant" in words(report)
-    assert "robust" in report.alarms
-    assert "shape" not in report.alarms  # it seems to vary only because of the two cases
+    # The shape seems to vary too, but only because of the two cases.
+    assert report.alarms == ["cases", "robust", "distribution"]
+    assert report.alternatives["distribution"].model.specification.name == "Log-logistic"
+    assert not report.cases["still_odd"].any()
+    assert diagnose(report.alternatives["distribution"]).cases.empty
     assert max(map(len, str(report).splitlines())) <= 78
 
 
@@ -55,7 +58,7 @@ def test_clean_data_get_a_few_lines(biaxial):
     report = diagnose(bsf.bs("cycles ~ np.log(work)", biaxial).fit())
     assert not report.alarm and report.cases.empty and report.deletion.empty
     assert "No sign of trouble." in words(report)
-    assert len(str(report).splitlines()) <= 5
+    assert len(str(report).splitlines()) <= 6
 
 
 def test_false_alarms_are_rare():
@@ -92,7 +95,7 @@ def test_a_wrong_family_and_a_varying_shape_are_reported():
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 400)
     flat = pd.DataFrame({"x": x, "t": np.exp(x + rng.uniform(-1, 1, 400))})
-    assert "compare_families" in words(diagnose(bsf.lognormal("t ~ x", flat).fit()))
+    assert diagnose(bsf.lognormal("t ~ x", flat).fit()).alarms[0] == "distribution"
     fanning = flat.assign(t=np.exp(x + 0.3 * np.exp(x / 2) * rng.normal(size=400)))
     results = bsf.lognormal("t ~ x", fanning).fit()
     assert "dispersion=" in words(diagnose(results))
@@ -117,11 +120,13 @@ def test_a_ridge_is_reported_and_blamed_on_no_case(veteran):
 
 def test_checks_that_were_cut_short_are_named(small):
     report = diagnose(bsf.bs("t ~ x", small, freq_weights=np.full(12, 1.5)).fit())
-    assert report.envelope is None and "distribution was not checked" in words(report)
+    assert report.envelope is None
+    few = diagnose(bsf.bs("t ~ x", small, status="event").fit())
+    assert "takes 10 failures, not 9" in words(few) and "No sign" not in words(few)
     times = np.random.default_rng(1).weibull(2, 12_000)
     times[11_111] = 9.0
     report = diagnose(bslife.WeibullModel(times, np.ones(12_000)).fit())
-    assert "10,000 random units" in words(report) and report.cases.index[0] == 11_111
+    assert report.envelope.nobs == 10_000 and report.cases.index[0] == 11_111
 
 
 def test_the_users_text_stays_text_in_html(veteran):

@@ -99,7 +99,7 @@ class CaseChecks:
     def still_odd(self, better: Fit) -> Array:
         """Tell which of the cases stand out in another fit of the same rows."""
         own = self._fit if self.is_ml or self.other is None else self.other
-        return screening.still_odd(own, better, self.rows)
+        return screening.still_odd(own, better, self.rows, self._found.outlier[self.rows])
 
     def findings(self, subject: Subject) -> list[Finding]:
         """Return the findings on the cases, and on the other estimator."""

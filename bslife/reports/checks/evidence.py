@@ -31,6 +31,9 @@ def _periods(fit: Fit) -> Array:
     times, count = seen.upper[seen.failed], int(np.clip(np.sqrt(failure_count(fit)), 2, 8))
     shares = np.arange(1, count + 1) / count
     ends = np.unique(np.quantile(times, shares, weights=counts[seen.failed], method="inverted_cdf"))
+    if seen.bound is None:  # a rounded time stands for failures on both sides of it
+        distinct = np.unique(times)
+        ends[:-1] = (ends[:-1] + distinct[np.searchsorted(distinct, ends[:-1], side="right")]) / 2
     if seen.lower.max() > ends[-1] + 0.1:
         ends = np.append(ends, seen.lower.max())
     ends[-1] = max(ends[-1], seen.lower.max())
@@ -50,7 +53,7 @@ def failures_evidence(outcome: Outcome, verdict: Verdict) -> Evidence:
     ]
     if (better := verdict.better) is not None and better.check in ("plateau", "distribution"):
         rival = better.rival.outcome.fit
-        label = f"Expected by {better.rival.model.specification.name}"
+        label = better.rival.model.specification.name
         traces.append(
             Trace(places, failures_by_time(rival.cases.by_row, rival.theta, ends)[1], label)
         )

@@ -1,6 +1,7 @@
 """The checks of the model itself: each tries a rival, and asks whether it gains and matters."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,7 @@ from bslife.diagnostics.hazard import DEGREE, HazardTest, Spells, hazard_test
 from bslife.diagnostics.rows import failure_count
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.fit import Fit
+from bslife.estimation.newton import MAXITER
 from bslife.families.derivatives import Array
 from bslife.reports.checks import candidates
 from bslife.reports.checks.candidates import Candidate
@@ -43,7 +45,6 @@ def ratio_test(check: str, fit: Fit, rival: Fit) -> tuple[float, float]:
     return float(special.chdtrc(max(df, 1), ratio / _design_effect(fit, rival))), gain
 
 
-@np.errstate(all="ignore")
 def _design_effect(fit: Fit, rival: Fit) -> float:
     """Return Rao and Scott's first-order allowance for clusters, in the added parameters."""
     df = len(rival.theta) - len(fit.theta)
@@ -53,11 +54,9 @@ def _design_effect(fit: Fit, rival: Fit) -> float:
     return float(np.fmax((wider - own) / df, 1.0))
 
 
-def _judged(subject: Subject, finding: Finding, rival: object) -> Finding:
+def _judged(subject: Subject, finding: Finding, rival: Any) -> Finding:
     """Complete a finding from its rival's fit."""
-    if rival is None:
-        return finding
-    fit = rival.outcome.fit  # type: ignore[attr-defined]
+    fit = rival.outcome.fit
     pvalue, gain = ratio_test(finding.check, subject.fit, fit)
     if pvalue > finding.level:
         return replace(finding, pvalue=pvalue, gain=gain, remedy="")
@@ -152,8 +151,9 @@ def _family(subject: Subject, kind: str) -> Finding | None:
     is_held = not subject.spec.parameters.is_free.all()
     if kind == subject.spec.model_name and not is_held:
         return None
-    options = {"maxiter": _COSTLY_MAXITER} if kind in _COSTLY_FAMILIES else {}
-    rival = subject.rival(kind=kind, **options)  # type: ignore[arg-type]
+    rival = subject.rival(
+        kind=kind, maxiter=_COSTLY_MAXITER if kind in _COSTLY_FAMILIES else MAXITER
+    )
     if rival is None or not rival.outcome.fit.solution.stationary:
         return None
     name = rival.model.specification.name
@@ -199,6 +199,7 @@ def check_model(subject: Subject) -> tuple[list[Finding], HazardTest | None]:
         after = hazard_test(leader.rival.outcome.fit)
         if after is None or after.statistic < test.statistic / 2:
             hazard[0].explained_by = leader.check
+            hazard[0].dismissed = after is None or after.pvalue > hazard[0].level
     families: list[Finding] = []
     if not _has_other_families(subject):
         times = "log times" if subject.spec.log_response else "grouped times"
@@ -224,7 +225,6 @@ def _costly_families(subject: Subject, hazard: Finding, known: list[Finding]) ->
     return found
 
 
-@np.errstate(all="ignore")
 def check_groups(subject: Subject, test: ClusterTest, groups: Array, code: str) -> Finding:
     """Return the finding on groups, whose `code` is what the user would pass to ``fit``."""
     finding = Finding("groups", code.strip("'"), test.pvalue, test.gain - 2, level=LEVELS["groups"])

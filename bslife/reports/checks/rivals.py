@@ -114,7 +114,7 @@ class Subject:
         covariance: Covariance | None = None,
         maxiter: int = MAXITER,
     ) -> Any:
-        """Return the results of the model on other `data`, or of another class; None if it fails."""
+        """Return the results on other `data`, or of another class; None if there are none."""
         covariance = covariance or self.fit.covariance
         options = {} if kind is None else {"fixed": self._held_slopes or None}
         with warnings.catch_warnings():

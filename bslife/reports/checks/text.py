@@ -1,6 +1,6 @@
 """A verdict in plain words."""
 
-from textwrap import fill
+from textwrap import TextWrapper
 
 import numpy as np
 
@@ -22,15 +22,16 @@ class Call:
 
     def as_text(self) -> str:
         """Return it indented, and broken only between arguments."""
-        quote, pieces = "", []
+        quote, pieces = "", list[str]()
         for character in self.code:
             is_break = character == " " and not quote and pieces[-1:] == [","]
             pieces.append("\0" if character == " " and not is_break else character)
             if character in "'\"" and quote in ("", character) and pieces[-2:-1] != ["\\"]:
                 quote = "" if quote else character
-        indents = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
-        options = {"break_long_words": False, "break_on_hyphens": False}
-        return fill("".join(pieces), WIDTH, **indents, **options).replace("\0", " ")  # type: ignore[arg-type]
+        wrapper = TextWrapper(
+            WIDTH, " " * 4, " " * 8, break_long_words=False, break_on_hyphens=False
+        )
+        return wrapper.fill("".join(pieces)).replace("\0", " ")
 
     def as_html(self) -> str:
         """Return it as HTML."""
@@ -54,13 +55,11 @@ def _by(effect: float) -> str:
 def headline(verdict: Verdict) -> str:
     """Return the verdict in one sentence."""
     if leaders := list(verdict.leaders.values()):
-        said = [f for f in leaders if f is leaders[0] or f.check in ("cases", "robust")]
-        said += (
-            leaders[1:2] if leaders[0].check == "convergence" and leaders[1:2] != said[1:2] else []
-        )
-        return f"Take care: {'; '.join(f.complaint for f in leaders if f in said)}."
+        cause = next((f for f in leaders if f.check != "convergence"), None)
+        said = [f for f in leaders if f is cause or f.check in ("convergence", "cases", "robust")]
+        return f"Take care: {'; '.join(finding.complaint for finding in said)}."
     if not any(finding.check == "distribution" for finding in verdict.findings):
-        return "No alarm, but there is too little here to check the model."
+        return "No alarm, but the model could not be checked."
     if verdict.unchecked or verdict.cases is None or verdict.cases.comparison is None:
         return "No sign of trouble, but not every check could be made."
     return "No sign of trouble."
@@ -87,7 +86,11 @@ def _evidence(finding: Finding, outcome: Outcome) -> str:
 
 def _changed_conclusions(finding: Finding, verdict: Verdict) -> str:
     """Name the slopes whose significance differs in a rival that gives them the same meaning."""
-    if finding.rival is None or finding.check == "form" or verdict.cases is None:
+    if (
+        finding.rival is None
+        or finding.check == "form"
+        or not (verdict.cases and verdict.cases.is_ml)
+    ):
         return ""
     spec, alpha = finding.rival.model.specification, verdict.cases.alpha
     before, after = verdict.cases.original["pvalue"].to_numpy(), np.asarray(finding.rival.pvalues)
@@ -114,7 +117,7 @@ def _misfit_blocks(finding: Finding, verdict: Verdict, outcome: Outcome) -> list
         text += " This may be only a symptom, so mend what comes before it and diagnose again."
     elif finding.term == "hazard" and verdict.hazard is not None:
         ratio = verdict.hazard.smoothed
-        text += " No family that was tried mends it."
+        text += " No family that was tried mends it, but a more flexible one may."
         if min(ratio[0], ratio[-1]) > 1:
             text += (
                 " Failures are too many both early and late, as when two failure modes compete: "
@@ -155,6 +158,8 @@ def _passed(verdict: Verdict, outcome: Outcome) -> list[str]:
             words.append(f"{_evidence(found, outcome)} That is too little for an alarm.")
         elif found.explained_by == "cases":
             words.append(f"{_sentence(found.complaint)}, but only because of the odd cases.")
+        elif found.explained_by:
+            words.append(f"The hazard fits once {_NAMES[found.explained_by]} is allowed for.")
         else:
             words.append(f"{_sentence(found.complaint)}; the standard errors allow for that.")
     for ties in (f for f in verdict.findings if f.check == "ties" and not f.alarm):

@@ -68,6 +68,7 @@ class Verdict:
     notes: list[str] = field(default_factory=list)
 
 
+@np.errstate(all="ignore")
 def diagnose(
     model: Any, outcome: Outcome, simulator: Simulator, groups: Any, alpha: float
 ) -> Verdict:
@@ -83,10 +84,8 @@ def diagnose(
         f"the form, the shape, a plateau{', the groups' * (codes is not None)} and the distribution"
     )
     if few:
-        count = f"{failure_count(fit):g} failure{'s' * (failure_count(fit) != 1)}"
-        subject.unchecked.append(
-            f"{everything} (that takes {FEWEST_FAILURES} failures, not {count})"
-        )
+        need = f"that takes {FEWEST_FAILURES} failures, not {failure_count(fit):g}"
+        subject.unchecked.append(f"{everything} ({need})")
     elif not ml or ml.cases.has_spike(ml.theta) or ml.cases.is_unbounded(ml.theta):
         subject.unchecked.append(f"{everything} (the likelihood has no maximum to start from)")
     else:
@@ -187,7 +186,6 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
     verdict.findings.append(finding)
 
 
-@np.errstate(all="ignore")
 def _ties_finding(
     subject: Subject, rounding: Rounding, other: Subject, verdict: Verdict
 ) -> Finding:
@@ -236,7 +234,7 @@ def _blame_cases(subject: Subject, verdict: Verdict, is_ml: bool) -> None:
         is_gone = pvalue > (finding.level if units <= _FEW_CASES else _NO_TRACE)
         decide = units <= _FEW_CASES and checks.disagree and checks.flipped
         if pvalue > np.sqrt(finding.pvalue) and (is_gone or decide):  # half the statistic goes
-            # A rival that makes the cases ordinary is a second account of them, and may be likelier.
+            # A rival that makes the cases ordinary is a second account, and may be likelier.
             is_account = finding.rival and not checks.still_odd(finding.rival.outcome.fit).any()
             chance = finding.pvalue * model_checks.LEVELS[finding.check] / finding.level
             if not (is_account and chance < checks.table["outlier_pvalue"].prod()):
