@@ -1,7 +1,7 @@
 """Models one step larger than a fit: which of them are worth fitting, and what they change."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,8 +31,8 @@ def score_tests(
     All come from one pass over the rows. Columns that the model has already give no degree of
     freedom. Where the likelihood bends upwards only a fit can tell, and the statistic is inf.
     """
-    law, totals = fit.cases.law, None
-    own = law.slices[index]
+    own = fit.cases.law.slices[index]
+    totals: Any = None
     for rows, part in fit.cases.in_blocks(4):
         design = reported.take(rows).law.predictors[0].design
         assert design is not None
@@ -48,7 +48,6 @@ def score_tests(
         point = np.insert(fit.theta, own.stop, np.zeros(len(added)))
         sums = part.with_predictors(predictors).evaluate(point[None])[1:]
         totals = sums if totals is None else tuple(map(np.add, totals, sums))
-    assert totals is not None
     gradient, information = totals[0][0], -totals[1][0]
     old = np.setdiff1d(np.arange(len(point)), added)
     mixed, tests = information[np.ix_(added, old)], []

@@ -142,9 +142,7 @@ def peer(nrep, seed):
     """Print how often surpyval's report fails, and how often a check of the right kind does."""
     import surpyval
 
-    kinds = {"form": "form|linear|interaction", "shape": "shape|scale|spread|dispersion"}
-    kinds |= {"distribution": "distribution|goodness|fit|family", "plateau": "cure|plateau|limited"}
-    kinds |= {"groups": "cluster|frailty|group", None: "."}
+    kinds = {"form": "functional_form", "shape": "common_shape", "distribution": "distribution"}
     for name, cause in misfits.CAUSES.items():
         fitter = surpyval.LogNormalAFT if name == "weibull_as_lognormal" else surpyval.WeibullAFT
         found = []
@@ -152,7 +150,9 @@ def peer(nrep, seed):
             data = misfits.regression_data(name, 100, np.random.default_rng([seed, number]))
             model = fitter.fit(data["t"], data[["x", "g", "z"]].to_numpy(), c=1 - data["event"])
             failed = model.diagnose(random_state=0).table.query("verdict == 'fail'")["check"]
-            found.append([len(failed) > 0, failed.str.contains(kinds[cause], case=False).any()])
+            found.append(
+                [len(failed) > 0, any(kinds.get(cause, "no such check") in c for c in failed)]
+            )
         print(f"surpyval, {name}: any, right kind, % of {nrep}: {100 * np.mean(found, axis=0)}")
 
 

@@ -71,13 +71,11 @@ def _classes(spec: Specification, term: Term) -> tuple[Array, list[str]] | None:
     levels, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
     if len(levels) > _MOST_LEVELS:
         return None
-    columns = spec.sample.columns
-    used = (
-        [n for n in syntax.read_code(term.name).names.variables if n in columns] if columns else []
-    )
+    given = spec.sample.columns
+    used = [n for n in syntax.read_code(term.name).names.variables if n in given] if given else []
     # A factor's levels have names of their own.
     if len(used) == 1 and spec.parameters.names[term.part.start] != term.name:
-        return codes, [str(columns[used[0]][row]) for row in firsts]
+        return codes, [str(given[used[0]][row]) for row in firsts]
     return codes, [f"{level:.3g}" for level in levels]
 
 

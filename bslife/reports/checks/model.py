@@ -192,7 +192,8 @@ def check_model(subject: Subject) -> tuple[list[Finding], HazardTest | None]:
     fit = subject.fit
     test = hazard_test(fit) if fit.cases.groups is None else None
     hazard = [] if test is None else [hazard_finding(subject, test)]
-    is_suspect = test is not None and test.pvalue < 0.05
+    is_long = failure_count(fit) > _MANY_FAILURES
+    is_suspect = test is not None and (hazard[0].alarm if is_long else test.pvalue < 0.05)
     findings = _form_and_shape(subject) + _plateau(subject, is_suspect)
     leader = max((f for f in findings if f.alarm), key=lambda f: f.gain, default=None)
     if test and leader and hazard[0].significant and leader.rival.outcome.fit.solution.stationary:
@@ -204,7 +205,7 @@ def check_model(subject: Subject) -> tuple[list[Finding], HazardTest | None]:
     if not _has_other_families(subject):
         times = "log times" if subject.spec.log_response else "grouped times"
         subject.unchecked.append(f"other families (they do not model {times})")
-    elif is_suspect or test is None or failure_count(fit) <= _MANY_FAILURES:
+    elif is_suspect or test is None or not is_long:
         spells = Spells.of(fit.cases.by_row, fit.theta)
         is_seen = np.average(spells.left, weights=spells.counts * spells.failed) > _LEAST_HAZARD
         kinds = (*_SIMPLE_FAMILIES, *["BSModel"] * bool(is_seen))

@@ -11,8 +11,6 @@ from bslife.diagnostics.clusters import ClusterTest, cluster_test
 from bslife.diagnostics.hazard import HazardTest, hazard_test
 from bslife.diagnostics.rounding import Rounding, roundings
 from bslife.diagnostics.rows import failure_count
-from bslife.estimation.covariance import Covariance
-from bslife.estimation.fit import Fit
 from bslife.families.derivatives import Array
 from bslife.inputs.messages import refuse_rows
 from bslife.reports.checks import model as model_checks
@@ -51,8 +49,8 @@ class Verdict:
         The labels of the groups.
     intervals : DataFrame or None
         What tied times stand for.
-    unchecked, notes : list of str
-        What was not checked, and other remarks.
+    unchecked : list of str
+        What was not checked, with the reasons.
     """
 
     findings: list[Finding] = field(default_factory=list)
@@ -65,7 +63,6 @@ class Verdict:
     groups: pd.Index | None = None
     intervals: pd.DataFrame | None = None
     unchecked: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 @np.errstate(all="ignore")
@@ -89,8 +86,6 @@ def diagnose(
     elif not ml or ml.cases.has_spike(ml.theta) or ml.cases.is_unbounded(ml.theta):
         subject.unchecked.append(f"{everything} (the likelihood has no maximum to start from)")
     else:
-        if not outcome.is_ml and ml.covariance.groups is None:
-            subject = Subject(model, _with_plain_errors(ml), verdict.unchecked)
         verdict.findings, verdict.hazard = model_checks.check_model(subject)
         if verdict.hazard is None:
             _check_envelope(subject, simulator, verdict)
@@ -110,10 +105,6 @@ def diagnose(
         _blame_cases(subject, verdict, outcome.is_ml)
     _rank(verdict)
     return verdict
-
-
-def _with_plain_errors(fit: Fit) -> Fit:
-    return Fit(fit.cases, fit.coordinates, fit.estimator, Covariance(), fit.solution)
 
 
 def _read_groups(outcome: Outcome, groups: Any, verdict: Verdict) -> Array | None:
@@ -160,7 +151,7 @@ def _check_envelope(subject: Subject, simulator: Simulator, verdict: Verdict) ->
 
 def _check_ties(subject: Subject, verdict: Verdict) -> None:
     """Check again with tied times as intervals; the alarms that vanish were the rounding's."""
-    cases, accounts = subject.fit.cases, []
+    cases, accounts = subject.fit.cases, list[tuple[Array, Rounding, Subject]]()
     for rounding in roundings(cases.recorded, cases.by_row.counts):
         if other := subject.with_lifetimes(rounding.intervals(cases.recorded)):
             accounts.append((other.fit.solution.value - _TIE * len(accounts), rounding, other))
@@ -177,7 +168,7 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
     remaining = set()
     if any(f.check in model_checks.LEVELS for f in raised):
         remaining = {f.check for f in model_checks.check_model(other)[0] if f.alarm}
-    if verdict.cases and verdict.cases.still_odd(other.fit).any():
+    if remaining or (verdict.cases and verdict.cases.still_odd(other.fit).any()):
         remaining |= {"cases", "robust"}
     for each in raised:
         if each.check not in remaining and each.term != "envelope":
