@@ -20,7 +20,8 @@ from bslife.reports.checks.rivals import Finding, Subject, clustered
 
 #: Each check's share of the false alarms. That of the families is a bound, which few designs reach.
 LEVELS = {"form": 0.015, "shape": 0.015, "plateau": 0.01, "groups": 0.01, "distribution": 0.01}
-_FAMILY_LEVEL = 0.0227  # an AIC that is better by 4
+_FAMILY_LEVEL = 0.017  # an AIC that is better by 4.5
+_AMPLE_FAILURES = 12  # for each parameter
 _SPARE_FAILURES = 5  # beyond a rival's parameters
 _SHAPE_FAILURES = 5  # for each of the shape's coefficients
 _WORTH_A_FIT = 20  # times the level: a score test can understate a likelihood ratio
@@ -32,6 +33,11 @@ _LEAST_HAZARD = 0.1  # cumulative, at the average failure
 _COSTLY_FAMILIES = ("GammaModel", "GeneralizedGammaModel")
 _COSTLY_MAXITER = 15
 _NOTICEABLE_INFLATION = 1.1
+
+
+def _strictness(fit: Fit) -> float:
+    """Return a factor for the rivals' levels: with few failures a rival gains too easily."""
+    return float(np.clip(failure_count(fit) / (_AMPLE_FAILURES * len(fit.theta)), 0.4, 1.0))
 
 
 def ratio_test(check: str, fit: Fit, rival: Fit) -> tuple[float, float]:
@@ -83,7 +89,7 @@ def _added_terms(subject: Subject, check: str, index: int, tried: list[Candidate
         )
         subject.unchecked.append(f"{what} (too few failures for a larger model)")
     new = sorted((entry for entry in new if entry[2] <= spare), key=lambda e: 2 * e[2] - e[1])
-    findings, level, fitted, best = [], LEVELS[check] / max(len(new), 1), 0, 0.0
+    findings, level, fitted, best = [], _strictness(fit) * LEVELS[check] / max(len(new), 1), 0, 0.0
     for each, statistic, df in new:
         pvalue = float(special.chdtrc(df, statistic)) if statistic < np.inf else np.nan
         finding = Finding(check, each.code, pvalue, level=level)
@@ -130,7 +136,7 @@ def _plateau(subject: Subject, is_suspect: bool) -> list[Finding]:
     spec, fit = subject.spec, subject.fit
     if "cure" in spec.refusals or fit.cases.law.has_plateau or fit.cases.recorded.failed.all():
         return []
-    finding = Finding("plateau", "cure", level=LEVELS["plateau"])
+    finding = Finding("plateau", "cure", level=_strictness(fit) * LEVELS["plateau"])
     gain = extensions.plateau_gain(fit)
     if not (is_suspect or gain > (1.0 if failure_count(fit) > _MANY_FAILURES else 0.0)):
         return [replace(finding, pvalue=extensions.one_sided_pvalue(gain))]
@@ -157,7 +163,12 @@ def _family(subject: Subject, kind: str) -> Finding | None:
     if rival is None or not rival.outcome.fit.solution.stationary:
         return None
     name = rival.model.specification.name
-    finding = Finding("distribution", name, level=_FAMILY_LEVEL, remedy=subject.call({}, kind))
+    finding = Finding(
+        "distribution",
+        name,
+        level=_strictness(subject.fit) * _FAMILY_LEVEL,
+        remedy=subject.call({}, kind),
+    )
     finding.complaint = f"the {name} distribution fits better"
     if kind == subject.spec.model_name:
         finding.complaint = "the data contradict the values that are held"
