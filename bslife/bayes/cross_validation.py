@@ -32,18 +32,14 @@ class Ordinates(NamedTuple):
 @np.errstate(all="ignore")
 def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Generator) -> Ordinates:
     """Estimate the ordinates by Pareto-smoothed importance sampling, and refit where it fails."""
-    target, nrows = posterior.target, len(posterior.target.counts)
-    removed = np.minimum(target.counts, 1.0)
+    target, alike = posterior.target, posterior.target.alike
+    own = np.arange(len(target.counts)) if alike is None else alike.firsts
+    nrows, removed = len(own), np.minimum(target.counts[own], 1.0)
     log_cpo, unstable, evenness = np.empty(nrows), np.zeros(nrows, bool), np.empty(nrows)
     with progress_bar(nrows, "Leaving one out") as bar:
         for rows in blocks(nrows, len(log_params), _BLOCK_CELLS):
-            densities = target.log_predictive(log_params, rows)
-            log_weights = -removed[rows] * densities
-            evenness[rows] = effective_share(log_weights)
-            for column in np.flatnonzero(evenness[rows] < _EVEN_SHARE):
-                log_weights[:, column], unstable[rows.start + column] = _smoothed(
-                    log_weights[:, column]
-                )
+            densities = target.log_predictive(log_params, rows if alike is None else own[rows])
+            log_weights, evenness[rows], unstable[rows] = smoothed(-removed[rows] * densities)
             log_cpo[rows] = log_sum_exp(log_weights + densities) - log_sum_exp(log_weights)
             bar.update(rows.stop - rows.start)
 
@@ -51,8 +47,17 @@ def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Genera
     doubtful = np.flatnonzero(unstable | (evenness < _DOUBTFUL_SHARE)).tolist()
     worst_first = sorted(doubtful, key=lambda row: (not unstable[row], evenness[row]))
     for row in worst_first[: int(min(_MOST_REFITS, affordable))]:
-        log_cpo[row], unstable[row] = _refitted(posterior, log_params, row, rng)
-    return Ordinates(log_cpo, unstable | ~np.isfinite(log_cpo))
+        log_cpo[row], unstable[row] = _refitted(posterior, log_params, own[row], rng)
+    kinds = own if alike is None else alike.kinds
+    return Ordinates(log_cpo[kinds], (unstable | ~np.isfinite(log_cpo))[kinds])
+
+
+def smoothed(log_weights: Array) -> tuple[Array, Array, Array]:
+    """Smooth the uneven columns in place; return them, their evenness, and which are unstable."""
+    evenness, unstable = effective_share(log_weights), np.zeros(log_weights.shape[1], bool)
+    for column in np.flatnonzero(evenness < _EVEN_SHARE):
+        log_weights[:, column], unstable[column] = _smoothed(log_weights[:, column])
+    return log_weights, evenness, unstable
 
 
 def _smoothed(log_weights: Array) -> tuple[Array, bool]:
@@ -60,19 +65,19 @@ def _smoothed(log_weights: Array) -> tuple[Array, bool]:
     from arviz_stats.base import array_stats
 
     try:
-        smoothed, pareto_k = array_stats.psislw(-log_weights)
+        tamed, pareto_k = array_stats.psislw(-log_weights)
     except ValueError:  # the tail is one repeated draw, or too short to fit
         return log_weights, True
-    if not np.isfinite(smoothed).all():
+    if not np.isfinite(tamed).all():
         return log_weights, True
-    few = effective_share(smoothed) < max(_UNSTABLE_SHARE, _LEAST_EFFECTIVE / len(smoothed))
-    return smoothed, bool(few or not pareto_k <= _MOST_PARETO_K)
+    few = effective_share(tamed) < max(_UNSTABLE_SHARE, _LEAST_EFFECTIVE / len(tamed))
+    return tamed, bool(few or not pareto_k <= _MOST_PARETO_K)
 
 
 def _refitted(
     posterior: Posterior, log_params: Array, row: int, rng: np.random.Generator
 ) -> tuple[float, bool]:
-    """Return a row's log CPO from draws with and without it, by Meng and Wong's bridge."""
+    """Return a row's log CPO from draws with and without it."""
     target = posterior.target
     removed = min(target.counts[row], 1.0)
     others = posterior.sample(_REFIT_DRAWS, _REFIT_CHAINS, rng, without=row).points
@@ -80,13 +85,22 @@ def _refitted(
         target.log_predictive(draws, slice(row, row + 1))[:, 0]
         for draws in (log_params, others.reshape(-1, log_params.shape[1]))
     )
-    log_ratio = removed * np.median(full)
+    log_ratio, unstable = bridge(removed * full, removed * reduced)
+    return log_ratio + _log_mean((1 - removed) * full), unstable
+
+
+def bridge(full: Array, reduced: Array) -> tuple[float, bool]:
+    """Return the log mean of a likelihood under the posterior without it (Meng and Wong).
+
+    Its logs are given at draws with it and without it. Also tell whether they overlap too little.
+    """
+    log_ratio = np.median(full)
     for _ in range(100):
-        up = removed * reduced - np.logaddexp(removed * reduced, log_ratio)
-        down = -np.logaddexp(removed * full, log_ratio)
+        up = reduced - np.logaddexp(reduced, log_ratio)
+        down = -np.logaddexp(full, log_ratio)
         log_ratio = (log_ratio + _log_mean(up) - _log_mean(down)) / 2
     overlap = min(effective_share(terms) * len(terms) for terms in (up, down))
-    return log_ratio + _log_mean((1 - removed) * full), not overlap >= _LEAST_EFFECTIVE / 2
+    return log_ratio, not overlap >= _LEAST_EFFECTIVE / 2
 
 
 def _log_mean(logs: Array) -> float:

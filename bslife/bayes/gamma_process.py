@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import linalg, stats
 
-from bslife.bayes.priors import Priors, mean_and_sd
+from bslife.bayes.defaults import slope_priors
+from bslife.bayes.priors import Priors
 from bslife.bayes.target import Target, design_units
 from bslife.estimation.step_hazard.likelihood import GroupedTimes
 from bslife.families.derivatives import Array
@@ -32,7 +33,7 @@ class GammaProcessTarget(Target[GroupedTimes]):
         self.prior_rises, self.confidence = prior_rises, confidence
         design, self._size, _ = cases.law.predictors[0]
         self._design = np.empty((cases.nrows, 0)) if design is None else design
-        self._means, self._sds = mean_and_sd(self._design, self.counts)
+        self._means = np.average(self._design, axis=0, weights=self.counts)
         self.cost = 2 * cases.nrows + 2 * len(cases.law.cuts)
 
     def starts(self) -> Array:
@@ -55,10 +56,10 @@ class GammaProcessTarget(Target[GroupedTimes]):
         rises = self.cases.crude_baseline() if self.prior_rises is None else self.prior_rises
         # On the hazard, the confidence is a time; this one gives a typical step a shape of 1.
         confidence = self.confidence or (1 / np.median(rises) if self.cases.law.on_hazard else 1.0)
-        result = Priors.of(
-            *(stats.norm(0.0, _EFFECT_SD / sd) for sd in self._sds),
-            *(stats.gamma(confidence * rise, scale=1 / confidence) for rise in rises),
-        )
+        process = Priors.of(*(stats.gamma(confidence * r, scale=1 / confidence) for r in rises))
+        process.is_default[:] = self.prior_rises is None and self.confidence is None
+        result = slope_priors(self._design, self.counts, self.held[: self._size], _EFFECT_SD)
+        result += process.needed()
         if self.prior_rises is None:
             result.centring[self._size :, : self._size] = self._means
             result.centring[~np.isnan(self.held)] = 0.0

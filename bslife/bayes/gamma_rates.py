@@ -1,9 +1,11 @@
 """The posterior of lifetimes with gamma-distributed rates: its start, priors and latent rates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg, stats
 
-from bslife.bayes import priors
+from bslife.bayes import defaults
 from bslife.bayes.priors import Priors
 from bslife.bayes.target import Target, design_units
 from bslife.blocks import blocks
@@ -35,20 +37,28 @@ class GammaRatesTarget(Target[FamilyCases]):
         """Every row takes an integral of its own, even within a group."""
         return self.cases.nrows * (1 + self._integral_cost)
 
-    @np.errstate(all="ignore")
-    def latent(self, log_params: Array, rng: np.random.Generator) -> Array:
-        """Return each case's rate (mean, sd, 2.5%, 97.5%) and frailty (mean, sd) in a row."""
-        cases, count, tables = self.cases, self.cases.ncases, []
+    def latent_draws(
+        self, log_params: Array, rng: np.random.Generator
+    ) -> Iterator[dict[str, Array]]:
+        """Yield the rates and frailties, drawn from their conditional distribution."""
+        cases, count = self.cases, self.cases.ncases
         if not isinstance(cases, SharedRates):
             alone = np.arange(count)
             cases = SharedRates(cases.law, cases.lifetimes, members=alone, sizes=np.ones(count))
         nodes = 1 if cases.lifetimes.bound is None else 20 * cases.nrows // count
         for groups in blocks(count, len(log_params) * nodes, _LATENT_CELLS):
             frailties, log_rates = cases.take(groups).draw_latent(log_params, rng)
-            rates = np.exp(log_rates)
-            of_rates = rates.mean(axis=0), rates.std(axis=0), *np.quantile(rates, [0.025, 0.975], 0)
-            tables.append(np.column_stack([*of_rates, frailties.mean(0), frailties.std(0)]))
-        return np.vstack(tables)
+            yield {"rate": np.exp(log_rates), "frailty": frailties}
+
+    @np.errstate(all="ignore")
+    def latent(self, log_params: Array, rng: np.random.Generator) -> Array:
+        """Return the mean, sd, 2.5% and 97.5% of each case's rate, then those of its frailty."""
+
+        def summary(draws: Array) -> Array:
+            return np.array([draws.mean(0), draws.std(0), *np.quantile(draws, [0.025, 0.975], 0)]).T
+
+        parts = self.latent_draws(log_params, rng)
+        return np.vstack([np.hstack(list(map(summary, part.values()))) for part in parts])
 
     @property
     def _net_log_times(self) -> Array:
@@ -88,10 +98,11 @@ class GammaRatesTarget(Target[FamilyCases]):
         }
         law, counts = self.cases.law, self.counts
         held = [self.held[part] for part in law.slices]
-        result = priors.log_life_priors(self._design, counts, held[0], self._net_log_times)
+        scales = defaults.Scales.of(self._net_log_times, self.cases.lifetimes, counts)
+        result = defaults.log_life_priors(self._design, counts, held[0], scales)
         for index, name in enumerate(self._family.shape_names, 1):
             if (design := law.predictors[index].design) is None:
-                result += Priors.of(own[name])
+                result += Priors.of(own[name]).needed()
             else:
-                result += priors.coefficient_priors(design, counts, held[index], 0.0, 1.0, 1.0)
+                result += defaults.coefficient_priors(design, counts, held[index], 0, 1, 1).needed()
         return result

@@ -3,17 +3,21 @@
 import numpy as np
 from scipy import stats
 
-from bslife.bayes import priors
+from bslife.bayes import defaults
+from bslife.bayes.defaults import Scales
 from bslife.bayes.priors import Priors
 from bslife.bayes.target import Target
 from bslife.estimation import newton, starts
 from bslife.estimation.cases import Cases, FamilyCases
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.estimators import MaximumLikelihood, is_converged
+from bslife.families.cured import CURE
 from bslife.families.derivatives import Array
 
 _LOG_SHAPE_SD = 2.0
+_CURE_EFFECT_SD = 2.5
 _MOST_MAXIMA = 4
+_FARTHEST = 30.0  # in log time, beyond the censored times
 
 
 class LifetimeTarget(Target[FamilyCases]):
@@ -25,7 +29,8 @@ class LifetimeTarget(Target[FamilyCases]):
         held = np.where(coordinates.is_free, np.nan, coordinates.base)
         super().__init__(reported, held, log_response)
         self._working, self._coordinates = working, coordinates
-        self.cost = reported.nrows + 8 * int(reported.lifetimes.bracketed.sum())
+        self.merge_alike(coordinates.log_params(working.start()))
+        self.cost = self.summed.nrows + 8 * int(self.summed.lifetimes.bracketed.sum())
 
     def starts(self) -> Array:
         """Return least squares, and the likelihood's distinct finite maxima."""
@@ -49,36 +54,48 @@ class LifetimeTarget(Target[FamilyCases]):
 
     def default_priors(self) -> Priors:
         """Return normal priors on the coefficients, and lognormal ones on the shapes."""
-        regression = self.cases.law
-        result = self._location_priors()
-        shapes = zip(
-            regression.predictors[1:],
-            regression.slices[1:],
-            regression.family.start(1.0),
-            strict=True,
-        )
-        for predictor, part, centre in shapes:
-            if predictor.design is None and not self.is_positive[part.start]:
-                result += Priors.of(stats.norm(centre, _LOG_SHAPE_SD))
-            elif predictor.design is None:
-                result += Priors.of(stats.lognorm(_LOG_SHAPE_SD, scale=np.exp(centre)))
-            else:
-                result += priors.coefficient_priors(
-                    predictor.design, self.counts, self.held[part], centre, _LOG_SHAPE_SD, 1.0
-                )
+        law, lifetimes = self.cases.law, self.cases.lifetimes
+        family, offset = law.family, law.predictors[0].offset
+        net = lifetimes.typical - (offset if offset is not None and law.link.is_log else 0.0)
+        scales = Scales.of(net, lifetimes, self.counts)
+        result = self._location_priors(scales)
+        shapes = zip(family.shape_names, family.start(scales.typical), strict=True)
+        for index, (name, centre) in enumerate(shapes, 1):
+            own = self._cure_priors(index) if name == CURE else self._shape_priors(index, centre)
+            result += own.needed(self.cases.has_ridges or name == family.boundary_name)
         return result
 
-    def _location_priors(self) -> Priors:
-        regression = self.cases.law
-        link, (design, _, offset) = regression.link, regression.predictors[0]
+    def _location_priors(self, scales: Scales) -> Priors:
+        law, log_times = self.cases.law, self.cases.lifetimes.typical
+        link, (design, _, offset) = law.link, law.predictors[0]
         assert design is not None
-        held, eta = self.held[regression.slices[0]], link.eta(self.cases.lifetimes.typical)
-        residual = eta if offset is None else eta - offset
+        held, counts = self.held[law.slices[0]], self.counts
         if link.is_log:
-            return priors.log_life_priors(design, self.counts, held, residual)
-        level, sd = priors.mean_and_sd(residual, self.counts)
-        # As under the log link, the spread is at least what changes a life by its own size.
-        spread = max(sd, np.average(1 / np.abs(link.slope(eta)), weights=self.counts))
-        return priors.coefficient_priors(
-            design, self.counts, held, float(level), 5 * float(spread), 2.5 * float(spread)
+            return defaults.log_life_priors(design, counts, held, scales)
+        level, sd = defaults.mean_and_sd(
+            link.eta(log_times) - (0 if offset is None else offset), counts
         )
+        # As under the log link, the unit is at least what changes a life by its own size.
+        units = [
+            np.average(1 / np.abs(link.slope(link.eta(log_times + beyond))), weights=counts)
+            for beyond in (0.0, min(scales.depth * scales.spread, _FARTHEST))
+        ]
+        widths = scales.widths(max(float(sd), *units))
+        return defaults.coefficient_priors(design, counts, held, float(level), *widths)
+
+    def _shape_priors(
+        self, index: int, centre: float, sd: float = _LOG_SHAPE_SD, effect_sd: float = _LOG_SHAPE_SD
+    ) -> Priors:
+        design, part = self.cases.law.predictors[index].design, self.cases.law.slices[index]
+        if design is not None:
+            held = self.held[part]
+            return defaults.coefficient_priors(design, self.counts, held, centre, sd, effect_sd)
+        if self.is_positive[part.start]:
+            return Priors.of(stats.lognorm(sd, scale=np.exp(centre)))
+        return Priors.of(stats.norm(centre, sd))
+
+    def _cure_priors(self, index: int) -> Priors:
+        """Return a prior that spans both an even chance of cure and the share that survived."""
+        failures = self.counts @ self.cases.lifetimes.failed
+        half = np.log((self.counts.sum() - failures + 0.5) / (failures + 0.5)) / 2
+        return self._shape_priors(index, half, _LOG_SHAPE_SD + abs(half), _CURE_EFFECT_SD)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bslife.bayes import modes, sampler, warmup
+from bslife.bayes.bounds import SoftBounds
 from bslife.bayes.modes import LogDensity, Mode
-from bslife.bayes.priors import Priors, SoftBounds, log_density_function
+from bslife.bayes.priors import Priors, log_density_function
 from bslife.bayes.sampler import Chains
 from bslife.bayes.target import Target
 from bslife.families.derivatives import Array
@@ -32,10 +33,13 @@ class Posterior:
 
     @np.errstate(all="ignore")
     def __init__(self, target: Target, priors: Priors) -> None:
-        self.target, self._centring = target, priors.centring
+        self.target, self.priors, self._centring = target, priors, priors.centring
         self._free = free = np.flatnonzero(np.isnan(target.held))
         chosen, positive = [priors.distributions[j] for j in free], target.is_positive[free]
-        self._log_priors = list(map(log_density_function, chosen, positive))
+        self._log_priors = {
+            column: log_density_function(chosen[column], positive[column])
+            for column in np.flatnonzero(~priors.is_joint[free])
+        }
         landmarks = np.array([[*prior.support(), prior.median()] for prior in chosen], float).T
         lower, upper, self._medians = np.where(positive, np.log(landmarks), landmarks)
 
@@ -58,11 +62,26 @@ class Posterior:
         """Return the log density up to a constant."""
         described, log_jacobian = self._bounds.apply(points)
         values = np.zeros(len(points)) + log_jacobian
-        for log_prior, column in zip(self._log_priors, described.T, strict=True):
-            values += log_prior(column)
+        log_params = self._uncentred(described)
+        for column, log_prior in self._log_priors.items():
+            values += log_prior(described[:, column])
+        for joint in self.priors.joints:
+            values += joint.log_density(log_params)
         if (possible := np.isfinite(values)).any():
-            values[possible] += self.target.loglike(self._uncentred(described[possible]))
+            values[possible] += self.target.loglike(log_params[possible])
         return np.where(np.isfinite(values), values, -np.inf)
+
+    def log_prior(self, log_params: Array, chosen: Array) -> Array:
+        """Return the log density of the priors of a mask of `chosen` parameters."""
+        described = (log_params + log_params @ self._centring.T)[:, self._free]
+        values = np.zeros(len(log_params))
+        for column, log_prior in self._log_priors.items():
+            if chosen[self._free[column]]:
+                values += log_prior(described[:, column])
+        for joint in self.priors.joints:
+            if chosen[joint.members].any():
+                values += joint.log_density(log_params)
+        return values
 
     def _modes(self, log_density: LogDensity) -> list[Mode]:
         starts = self.target.starts()

@@ -1,13 +1,13 @@
-"""Independent priors: their densities on the sampling scale, their text, and the defaults."""
+"""Priors: their densities on the sampling scale, their text, and how they are saved."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from bslife.families.derivatives import Array
 
@@ -47,6 +47,46 @@ def log_density_function(prior: Any, of_log: bool) -> Any:
     return (lambda x: prior.logpdf(np.exp(x)) + x) if of_log else prior.logpdf
 
 
+def triangular(matrix: Array) -> Array:
+    """Return an upper triangle whose columns have the same products as those of `matrix`."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+class JointNormal(NamedTuple):
+    """The prior under which ``matrix @ log_params[columns] - centre`` is standard normal.
+
+    Its `members` are the first columns, one for each row of `matrix`. It is conditional on
+    any further ones.
+    """
+
+    columns: Array
+    matrix: Array
+    centre: Array
+
+    @classmethod
+    def of(cls, columns: Array, mean: Array, cov: Array) -> JointNormal:
+        """Return the prior with this mean and covariance."""
+        matrix = np.linalg.inv(np.linalg.cholesky(cov))
+        return cls(columns, matrix, matrix @ mean)
+
+    @property
+    def members(self) -> Array:
+        """The parameters whose prior this is."""
+        return self.columns[: len(self.matrix)]
+
+    def given(self, others: Any) -> JointNormal:
+        """Return the prior of the members that remain when `others` are known."""
+        known = np.isin(self.columns, others)
+        order, size = np.argsort(known, kind="stable"), int((~known).sum())
+        triangle = triangular(np.column_stack([self.matrix[:, order], self.centre]))
+        return JointNormal(self.columns[order], triangle[:size, :-1], triangle[:size, -1])
+
+    def log_density(self, log_params: Array) -> Array:
+        """Return the log density of each of a batch, up to a constant."""
+        deviations = log_params[:, self.columns] @ self.matrix.T - self.centre
+        return -0.5 * (deviations**2).sum(axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Priors:
     """A prior for each parameter, and the covariates' values at which it is meant.
@@ -54,111 +94,111 @@ class Priors:
     Attributes
     ----------
     distributions : list
-        Frozen scipy distributions; a held parameter's is ignored.
+        Frozen scipy distributions. A held parameter's is ignored, and that of a member of a
+        joint prior is only its margin.
     centring : ndarray
-        Priors describe ``log_params + centring @ log_params``. An intercept's row holds the
-        covariates' means, so that its default prior does not depend on their origins. Rows
-        and columns in use never overlap, so subtracting undoes it.
+        `distributions` describe ``log_params + centring @ log_params``. An intercept's row holds
+        the covariates' means. Rows and columns in use never overlap, so subtracting undoes it.
+    joints : tuple of JointNormal
+        The priors of several parameters together.
+    is_default : ndarray of bool
+        Which priors the user did not choose.
+    is_needed : ndarray of bool
+        Which parameters the likelihood seldom bounds, so that some prior has to.
     """
 
     distributions: list[Any]
     centring: Array
+    joints: tuple[JointNormal, ...]
+    is_default: Array
+    is_needed: Array
 
     @classmethod
     def of(cls, *distributions: Any) -> Priors:
-        """Return priors on the parameters as they are."""
-        return cls(list(distributions), np.zeros((len(distributions), len(distributions))))
+        """Return independent default priors on the parameters as they are."""
+        size = len(distributions)
+        flags = np.ones(size, bool), np.zeros(size, bool)
+        return cls(list(distributions), np.zeros((size, size)), (), *flags)
+
+    def needed(self, is_needed: bool = True) -> Priors:
+        """Return these priors, marked as holding what the likelihood seldom bounds."""
+        return replace(self, is_needed=np.full(len(self.is_needed), is_needed))
 
     def __add__(self, other: Priors) -> Priors:
         size = len(self.distributions)
-        joined = Priors.of(*self.distributions, *other.distributions)
-        joined.centring[:size, :size], joined.centring[size:, size:] = self.centring, other.centring
-        return joined
-
-    def replaced(self, given: Mapping[int, Any]) -> Priors:
-        """Return these priors with the user's, which describe the parameters as reported."""
-        distributions = [given.get(j, prior) for j, prior in enumerate(self.distributions)]
-        centring = self.centring.copy()
-        centring[list(given)] = 0.0
-        return Priors(distributions, centring)
-
-
-def mean_and_sd(values: Array, counts: Array) -> tuple[Array, Array]:
-    """Return the mean and standard deviation over the first axis, as for the expanded rows."""
-    mean = np.average(values, axis=0, weights=counts)
-    return mean, np.sqrt(np.average((values - mean) ** 2, axis=0, weights=counts))
-
-
-def coefficient_priors(
-    design: Array, counts: Array, held: Array, level: float, level_sd: float, effect_sd: float
-) -> Priors:
-    """Return normal priors under which the predictor is about `level` at the covariates' means.
-
-    One standard deviation of a covariate moves it by about `effect_sd`. `held` has the values
-    of fixed coefficients, and NaN for the rest.
-    """
-    free = np.isnan(held)
-    means, sds = mean_and_sd(design, counts)
-    sizes = np.hypot(means, sds)
-    level = level - means[~free] @ held[~free]
-    # The combination of columns that is constant: an intercept, or all of a factor's levels.
-    constant, root_counts = np.zeros(len(held)), np.sqrt(counts)
-    scaled = design[:, free] / sizes[free] * root_counts[:, None]
-    constant[free] = np.linalg.lstsq(scaled, root_counts)[0] / sizes[free]
-    if np.abs(design @ constant - 1).max() > 1e-9:
-        # Without one, the slopes must also carry the predictor from 0 to its level.
-        spreads = np.hypot(level_sd, level) / sizes
-        return Priors.of(*map(stats.norm, np.zeros(len(held)), spreads))
-    is_level = np.abs(constant) * sizes > 1e-6
-    constant = np.where(is_level, constant, 0.0)
-    with np.errstate(divide="ignore"):
-        spreads = np.where(is_level, level_sd * np.abs(constant), effect_sd / sds)
-    return Priors(
-        list(map(stats.norm, constant * level + 0.0, spreads)),
-        np.outer(constant, np.where(free & ~is_level, means, 0.0)),
-    )
-
-
-def log_life_priors(design: Array, counts: Array, held: Array, log_times: Array) -> Priors:
-    """Return the default priors for the coefficients of a log life."""
-    level, sd = mean_and_sd(log_times, counts)
-    spread = max(float(sd), 1.0)
-    return coefficient_priors(design, counts, held, float(level), 5 * spread, 2.5 * spread)
-
-
-class SoftBounds:
-    """A smooth map from the real line into each prior's support.
-
-    It is the identity more than a few `widths` inside the bounds, so it leaves a straight
-    ridge straight where a logit would bend it.
-    """
-
-    def __init__(self, lower: Array, upper: Array, widths: Array) -> None:
-        self._bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-        self._lower, self._upper = lower[self._bounded], upper[self._bounded]
-        self._widths = np.minimum(widths[self._bounded], (self._upper - self._lower) / 4)
-
-    def inside(self, points: Array) -> Array:
-        """Return the points, moved to within the bounds."""
-        points = points.copy()
-        points[:, self._bounded] = np.clip(points[:, self._bounded], self._lower, self._upper)
-        return points
-
-    def apply(self, points: Array) -> tuple[Array, Array | float]:
-        """Return the images of ``(points, size)``, and the log of the Jacobian up to a constant."""
-        if not self._bounded.size:
-            return points, 0.0
-        free, lower, upper, widths = (
-            points[:, self._bounded],
-            self._lower,
-            self._upper,
-            self._widths,
+        return Priors(
+            [*self.distributions, *other.distributions],
+            np.block(
+                [
+                    [self.centring, np.zeros((size, len(other.centring)))],
+                    [np.zeros((len(other.centring), size)), other.centring],
+                ]
+            ),
+            (*self.joints, *(j._replace(columns=j.columns + size) for j in other.joints)),
+            np.append(self.is_default, other.is_default),
+            np.append(self.is_needed, other.is_needed),
         )
-        above, below = (free - lower) / widths, (upper - free) / widths
-        # Measure from the nearer bound, so that nothing cancels beside it.
-        from_lower = lower + widths * (np.logaddexp(0, above) - np.logaddexp(0, -below))
-        from_upper = upper - widths * (np.logaddexp(0, below) - np.logaddexp(0, -above))
-        nearer = np.where(above < below, from_lower, from_upper)
-        images = points.copy()
-        images[:, self._bounded] = np.where(np.minimum(above, below) > 40, free, nearer)
-        return images, (special.log_expit(above) + special.log_expit(below)).sum(axis=1)
+
+    @property
+    def is_joint(self) -> Array:
+        """Whether each parameter is a member of a joint prior."""
+        members = [member for joint in self.joints for member in joint.members]
+        return np.isin(np.arange(len(self.distributions)), members)
+
+    def replaced(self, given: Mapping[tuple[int, ...], Any]) -> Priors:
+        """Return these priors with the user's, which describe the parameters as reported.
+
+        What remains of a joint default is conditional on those parameters, and so still the
+        same in any basis.
+        """
+        chosen = [position for key in given for position in key]
+        distributions, centring = list(self.distributions), self.centring.copy()
+        joints = [joint.given(chosen) for joint in self.joints]
+        for key, prior in given.items():
+            if is_multivariate(prior):
+                joints.append(JointNormal.of(np.array(key), prior.mean, prior.cov))
+                margins = list(map(stats.norm, prior.mean, np.sqrt(np.diag(prior.cov))))
+            else:
+                margins = [prior]
+            for position, margin in zip(key, margins, strict=True):
+                distributions[position] = margin
+        centring[chosen] = 0.0
+        is_default = self.is_default & ~np.isin(np.arange(len(distributions)), chosen)
+        kept = tuple(joint for joint in joints if len(joint.members))
+        return Priors(distributions, centring, kept, is_default, self.is_needed)
+
+    def texts(self) -> list[str]:
+        """Return each prior as one would type it, and say which are only margins."""
+        texts = list(map(describe, self.distributions))
+        for joint in self.joints:
+            turned = joint.matrix @ (np.eye(len(texts)) - self.centring)[joint.columns]
+            turned = turned[:, joint.columns] / np.linalg.norm(turned[:, joint.columns], axis=0)
+            partners = (np.abs(turned.T @ turned) > 1e-6).sum(axis=1)
+            for member, count in zip(joint.members, partners, strict=False):
+                texts[member] += ", correlated" * int(count > 1)
+        return [
+            text + " at the covariates' means" * bool(row.any())
+            for text, row in zip(texts, self.centring, strict=True)
+        ]
+
+    def to_state(self) -> dict[str, Any] | None:
+        """Return plain data to save; None if scipy does not know some prior by name."""
+        named = []
+        for prior in self.distributions:
+            name = prior.dist.name if hasattr(prior, "dist") else ""
+            if not name or type(getattr(stats, name, None)) is not type(prior.dist):
+                return None
+            named.append([name, {key: float(v) for key, v in arguments(prior).items()}])
+        return vars(self) | {"distributions": named, "joints": list(map(list, self.joints))}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Priors:
+        """Invert :meth:`to_state`."""
+        distributions = [getattr(stats, name)(**given) for name, given in state["distributions"]]
+        joints = tuple(JointNormal(*joint) for joint in state["joints"])
+        return cls(**{**state, "distributions": distributions, "joints": joints})
+
+
+def is_multivariate(prior: Any) -> bool:
+    """Tell whether a prior is a frozen multivariate normal."""
+    return isinstance(prior, type(stats.multivariate_normal()))

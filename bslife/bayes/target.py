@@ -1,12 +1,15 @@
 """What the sampler, cross-validation and prediction need to know of a likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
+from bslife.bayes.alike import Alike
 from bslife.bayes.priors import Priors
 from bslife.blocks import blocks
 from bslife.estimation.cases import Cases
@@ -14,6 +17,7 @@ from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
 
 _BLOCK_CELLS = 16_384
+_FEWEST_MERGED = 500
 
 OwnCases = TypeVar("OwnCases", bound=Cases, covariant=True)
 
@@ -46,6 +50,40 @@ class Target(ABC, Generic[OwnCases]):
         """Take the cases in their reported parameters, and the held ``log_params`` or NaN."""
         self.cases, self.held, self._log_response = cases, held, log_response
         self.counts, self.is_positive = cases.by_row.counts, cases.law.is_positive
+        #: The cases that :meth:`loglike` adds up, and which rows they stand for if some are merged.
+        self.summed: Cases = cases
+        self.alike: Alike | None = None
+
+    @np.errstate(all="ignore")
+    def merge_alike(self, log_params: Array) -> None:
+        """Merge rows that are the same, as most survivors in field data are."""
+        cases, seen = self.cases, self.cases.recorded
+        if cases.groups is not None or cases.nrows < _FEWEST_MERGED:
+            return
+        columns: list[Any] = [seen.lower, seen.upper, seen.entry, np.minimum(self.counts, 1.0)]
+        for predictor in cases.law.predictors:
+            columns += [predictor.offset, *([] if predictor.design is None else predictor.design.T)]
+        # The terms tell rows apart by whatever else their law may hold.
+        nudged = log_params + 1e-3 * (log_params == 0)
+        alike = Alike.of([*columns, cases.terms(nudged).value], cases.nrows)
+        if len(alike.firsts) < 0.9 * cases.nrows:
+            self.alike = alike
+            self.summed = replace(cases.take(alike.firsts), weights=alike.totals(self.counts))
+
+    def without(self, case: int) -> Self:
+        """Return the likelihood without one unit of a case."""
+        counts, reduced = self.summed.counts.copy(), copy(self)
+        counts[case if self.alike is None else self.alike.kinds[case]] -= min(
+            self.cases.counts[case], 1.0
+        )
+        reduced.summed = replace(self.summed, weights=counts)
+        return reduced
+
+    def latent_draws(
+        self, log_params: Array, rng: np.random.Generator
+    ) -> Iterator[dict[str, Array]]:
+        """Yield the ``(points, cases)`` draws of any latent variables, run by run of cases."""
+        return iter(())
 
     @property
     def predictive_cost(self) -> float:
@@ -54,9 +92,9 @@ class Target(ABC, Generic[OwnCases]):
 
     def loglike(self, log_params: Array) -> Array:
         """Return the log-likelihood of each point, up to a constant."""
-        return in_batches(self.cases.value, log_params, self.cases.nrows)
+        return in_batches(self.summed.value, log_params, self.summed.nrows)
 
-    def log_predictive(self, log_params: Array, rows: slice) -> Array:
+    def log_predictive(self, log_params: Array, rows: Any) -> Array:
         """Return the log density of one unit of each of some rows, given all other units."""
         seen = self.cases.recorded.take(rows)
         values = in_batches(partial(self.cases.log_predictive, rows=rows), log_params, seen.nrows)

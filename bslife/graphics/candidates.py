@@ -12,6 +12,8 @@ from bslife.graphics.style import GREY, plain
 from bslife.inference.cohort import Band
 from bslife.inference.nonparametric import ObservedSurvival
 
+_MOST_JOINED = 500
+
 
 def survival_figure(
     fitted: Mapping[Any, Band], observed: ObservedSurvival, time: TimeAxis, ax: Any
@@ -63,4 +65,18 @@ def quantile_figure(
     ax.set_xlabel(plain(f"{observed.method} quantile of {time.name}"))
     ax.set_ylabel(curves.given_entry("Fitted quantile", [observed.origin], time))
     curves.caution_of_bias(ax, [observed], "where")
+    return panel.finish(handles)
+
+
+def ordinates_figure(places: Array, ordinates: Mapping[str, Array], xlabel: str, ax: Any) -> Any:
+    """Draw each candidate's log CPO at the rows' places, with the marks of one row joined."""
+    panel, table = Panel(ax), np.array(list(ordinates.values()))
+    ax, handles, many = panel.ax, [], len(places) > _MOST_JOINED
+    if not many:
+        ax.vlines(places, table.min(axis=0), table.max(axis=0), color=GREY, linewidth=0.5, zorder=1)
+    for number, (name, values) in enumerate(ordinates.items()):
+        style = {"marker": axes.symbol(number), "color": axes.colour(number), "rasterized": many}
+        handles += ax.plot(places, values, ls="", ms=2 if many else 4, label=plain(name), **style)
+    ax.set(xlabel=xlabel, ylabel="log CPO")
+    ax.locator_params(axis="x", integer=True)
     return panel.finish(handles)

@@ -16,7 +16,9 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.hints import Names, Table, Vector
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_choice, listed
+from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel, read_parameters
+from bslife.reports.columns import varying_column, varying_columns
 from bslife.reports.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -218,6 +220,30 @@ class Influence:
         return plot_panel(self.panel(measure), ax)
 
 
+def read_perturbation(
+    spec: Specification, scheme: str, covariate: str | None, params: Any, diverging: Array
+) -> tuple[local.Covariate | None, Array | None, str]:
+    """Return the column to perturb, the mask of the parameters to watch, and a title."""
+    check_choice("scheme", scheme, local.SCHEMES)
+    spec.refuse(scheme)
+    if covariate is not None and scheme != "covariate":
+        raise ValueError(f"covariate= is for scheme='covariate', but scheme is {scheme!r}.")
+    column, perturbed = None, scheme.replace("_", " ")
+    if scheme == "covariate":
+        known = varying_columns(spec)
+        if covariate is None and len(known) > 1:
+            raise ValueError(f"Pass covariate= to say which to perturb: {listed(known)}.")
+        perturbed = next(iter(known), "") if covariate is None else covariate
+        column = varying_column(perturbed, known)
+    chosen, title = None, f"Local influence of {perturbed}"
+    if params is not None:
+        chosen = read_parameters(spec.parameters, params, diverging)
+        names = np.array(spec.parameters.names)[chosen]
+        which = " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
+        title += f" on the estimate of {which}"
+    return column, chosen, title
+
+
 class LocalInfluence:
     """The fit's sensitivity to small perturbations, as ``get_local_influence`` returns it.
 
@@ -242,13 +268,17 @@ class LocalInfluence:
     def __init__(
         self, outcome: Outcome, scheme: str, covariate: Any, chosen: Array | None, title: str
     ) -> None:
-        self._spec, self._fit, self._title = outcome.spec, outcome.fit, title
-        self._covariate, self.scheme = covariate, scheme
-        found = local.curvatures(self._fit, scheme, covariate, chosen)
+        self._fit, self._covariate = outcome.fit, covariate
+        self._label(
+            outcome.spec, scheme, local.curvatures(self._fit, scheme, covariate, chosen), title
+        )
+
+    def _label(self, spec: Specification, scheme: str, found: local.Curvatures, title: str) -> None:
+        self._spec, self.scheme, self._title = spec, scheme, title
         self.curvature = self._spec.by_case(found.normal, "curvature")
         self.conformal = self._spec.by_case(found.conformal, "conformal")
         self.cmax, self.dmax = found.cmax, self._spec.by_case(found.dmax, "dmax")
-        self.threshold = 2 * float(np.average(found.normal, weights=self._fit.cases.weights))
+        self.threshold = 2 * float(np.average(found.normal, weights=self._spec.reported.weights))
         self._above = found.normal > self.threshold
 
     def __repr__(self) -> str:
@@ -292,7 +322,7 @@ class LocalInfluence:
         """
         check_choice("measure", measure, _LOCAL_MEASURES)
         values = np.abs(np.asarray(getattr(self, measure)))
-        mean = float(np.average(values, weights=self._fit.cases.weights))
+        mean = float(np.average(values, weights=self._spec.reported.weights))
         panel = case_panel(
             self._spec,
             values,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bslife.bayes.curves import PosteriorCohort, PosteriorEstimate
 from bslife.families.derivatives import Array
 from bslife.graphics.axes import MOST_GROUPS, TimeAxis
 from bslife.inference.cohort import Cohort
@@ -65,10 +66,14 @@ def refuse_too_many(count: int, what: str, remedy: str) -> None:
         raise ValueError(f"A figure shows 1 to {MOST_GROUPS} {what}, not {count:,}. {remedy}")
 
 
+def _kind(outcome: Outcome) -> type[Cohort]:
+    return PosteriorCohort if isinstance(outcome.estimate, PosteriorEstimate) else Cohort
+
+
 def fitted_cohort(outcome: Outcome, rows: Any, origin: float) -> Cohort:
     """Return the cohort of some of the fitted rows."""
     part = outcome.spec.reported.by_row.take(rows)
-    return Cohort.of(part.law, outcome.estimate, part.counts, part.lifetimes.entry, origin)
+    return _kind(outcome).of(part.law, outcome.estimate, part.counts, part.lifetimes.entry, origin)
 
 
 @np.errstate(all="ignore")
@@ -112,9 +117,9 @@ def new_rows(
         "exog has a missing value, or the link gives no positive life,",
         "Correct or drop such rows.",
     )
-    formulas = outcome.spec.layout.formulas
+    formulas, kind = outcome.spec.layout.formulas, _kind(outcome)
     return [
-        PlottedGroup(label, Cohort.of(law.take([row]), estimate, np.ones(1), None, given), None)
+        PlottedGroup(label, kind.of(law.take([row]), estimate, np.ones(1), None, given), None)
         for row, label in enumerate(_row_labels(rows, formulas and list(formulas.covariates)))
     ]
 

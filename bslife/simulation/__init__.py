@@ -2,7 +2,8 @@
 
 from bslife.simulation.censoring import Censored, censor_random, censor_type1, censor_type2
 from bslife.simulation.generators import contaminate, log_symmetric_errors
-from bslife.simulation.study import MonteCarloResults, monte_carlo
+from bslife.simulation.results import MonteCarloResults
+from bslife.simulation.study import monte_carlo
 
 __all__ = [
     "Censored",

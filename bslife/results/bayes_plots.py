@@ -1,0 +1,268 @@
+"""The figures of a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bslife.diagnostics.residuals import COUNTING_KINDS
+from bslife.graphics import posterior as figures
+from bslife.graphics.diagnostics import plot_panel, plot_panels
+from bslife.hints import Censoring, Names, NewRows, PerRow, ResidualKind, Seed
+from bslife.inputs.messages import refuse_unknown, suggestion
+from bslife.inputs.requests import ROW_KEYWORDS
+from bslife.reports.cases import case_panel, read_case_sets
+from bslife.reports.envelope import residual_name
+from bslife.reports.posterior_influence import BayesInfluence
+from bslife.reports.residual_panel import residual_panel
+from bslife.results.bayes_checks import BayesChecks
+from bslife.results.plots import PlotMethods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bslife.graphics.diagnostics import Panel
+
+_MOST_TRACES = 40
+_LOWEST_NAMED = 3
+
+
+class BayesPlots(BayesChecks):
+    """The figures of a likelihood fit with credible bands, and those of the chains."""
+
+    def _plotter(self, keywords: dict[str, Any]) -> PlotMethods:
+        known = ("exog", "by", "alpha", "given", "ax", *ROW_KEYWORDS)
+        refuse_unknown(keywords, known, "A Bayesian figure")
+        return PlotMethods(self.model, self.outcome.at_centre)
+
+    def plot_survival(
+        self,
+        exog: NewRows | None = None,
+        *,
+        by: PerRow | list[str] | None = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        until: float | None = None,
+        ax: Axes | None = None,
+        **keywords: Any,
+    ) -> Figure:
+        """Draw predictive survival, with credible bands, over each group's Kaplan-Meier curve.
+
+        Parameters
+        ----------
+        exog, by, alpha, given, until, ax, **keywords
+            As in :meth:`LifetimeResults.plot_survival`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._plotter(keywords).plot_survival(
+            exog, by=by, alpha=alpha, given=given, until=until, ax=ax, **keywords
+        )
+
+    def plot_hazard(
+        self,
+        exog: NewRows | None = None,
+        *,
+        by: PerRow | list[str] | None = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        until: float | None = None,
+        ax: Axes | None = None,
+        **keywords: Any,
+    ) -> Figure:
+        """Draw the hazard's posterior mean, with credible bands, and the observed hazard.
+
+        Parameters
+        ----------
+        exog, by, alpha, given, until, ax, **keywords
+            As in :meth:`LifetimeResults.plot_hazard`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._plotter(keywords).plot_hazard(
+            exog, by=by, alpha=alpha, given=given, until=until, ax=ax, **keywords
+        )
+
+    def plot_probability(
+        self,
+        exog: NewRows | None = None,
+        *,
+        by: PerRow | list[str] | None = None,
+        alpha: float | None = 0.05,
+        given: float | None = None,
+        ax: Axes | None = None,
+        **keywords: Any,
+    ) -> Figure:
+        """Draw the failures and the predictive distribution on probability paper.
+
+        The line bends a little, since it averages over the shape.
+
+        Parameters
+        ----------
+        exog, by, alpha, given, ax, **keywords
+            As in :meth:`LifetimeResults.plot_probability`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._plotter(keywords).plot_probability(
+            exog, by=by, alpha=alpha, given=given, ax=ax, **keywords
+        )
+
+    def plot_life_stress(
+        self,
+        stress: str | None = None,
+        use: float | NewRows | None = None,
+        *,
+        quantiles: ArrayLike = (0.1, 0.5, 0.9),
+        alpha: float | None = 0.05,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Draw the lifetimes against a stress, with the quantiles' medians and credible bands.
+
+        Parameters
+        ----------
+        stress, use, quantiles, alpha, ax
+            As in :meth:`LifetimeResults.plot_life_stress`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._plotter({}).plot_life_stress(
+            stress, use, quantiles=quantiles, alpha=alpha, ax=ax
+        )
+
+    def _residual_panel(self, values: Any, ylabel: str, against: str, centre: float) -> Panel:
+        outcome = self.outcome
+        deviates = outcome.deviates(by_row=True)
+        return residual_panel(
+            outcome.at_centre, np.asarray(values), deviates, ylabel, against, centre
+        )
+
+    def plot_residuals(
+        self,
+        kind: ResidualKind = "quantile",
+        against: str = "fitted",
+        ax: Axes | None = None,
+        *,
+        randomize: bool = False,
+        rng: Seed | None = None,
+    ) -> Figure:
+        """Plot leave-one-out residuals, marking the censored rows and naming the far ones.
+
+        Parameters
+        ----------
+        kind, against, ax, randomize, rng
+            As in :meth:`LifetimeResults.plot_residuals`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        ylabel = residual_name(kind, randomize and kind not in COUNTING_KINDS)
+        values = self.get_residuals(kind, rng, randomize)
+        return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)
+
+    def plot_diagnostics(
+        self,
+        nrep: int = 199,
+        rng: Seed | None = None,
+        *,
+        censoring: Censoring | None = None,
+        strata: PerRow | None = None,
+    ) -> Figure:
+        """Draw the predictive envelope, the residuals, each case's divergence and each row's CPO.
+
+        Parameters
+        ----------
+        nrep, rng, censoring, strata
+            As in :meth:`get_envelope`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        simulated = self.get_envelope("quantile", nrep, rng, censoring=censoring, strata=strata)
+        values = self.outcome.residuals("quantile", None)
+        panels = [
+            simulated.panel(),
+            self._residual_panel(values, residual_name("quantile"), "fitted", 0.0),
+            BayesInfluence(self.outcome).panel("kl_divergence"),
+            self._cpo_panel("Density given the other rows"),
+        ]
+        return plot_panels(panels, f"Bayesian {self._spec.name} fit of {self.model.endog_names}")
+
+    def plot_trace(
+        self, params: Names | None = None, *, latent: Hashable | Iterable[Any] | None = None
+    ) -> Figure:
+        """Plot each chain's draws in order, beside their histograms.
+
+        Parameters
+        ----------
+        params : str or list of str, optional
+            The parameters to show; by default all that are free, or none if `latent` is given.
+        latent : label or list of labels, optional
+            Rows or groups whose latent rates and frailties to show.
+
+        Returns
+        -------
+        Figure
+            One row of panels for each parameter.
+        """
+        known, names = self.model.exog_names, self._free_names if latent is None else []
+        if params is not None:
+            names = [params] if isinstance(params, str) else list(params)
+        for name in names:
+            if name not in known:
+                raise ValueError(f"{name!r} is not a parameter. {suggestion(name, known)}")
+        series = [(name, self._chains[..., known.index(name)]) for name in names]
+        series += [] if latent is None else self._latent_chains(latent)
+        if not 0 < len(series) <= _MOST_TRACES:
+            raise ValueError(
+                f"One figure shows 1 to {_MOST_TRACES} parameters. Choose some with params=."
+            )
+        titles, chains = zip(*series, strict=True)
+        return figures.plot_trace(np.stack(chains, axis=-1), titles)
+
+    def _latent_chains(self, cases: Any) -> list[tuple[str, Any]]:
+        labels = self._spec.case_labels
+        positions = np.concatenate(list(read_case_sets(cases, labels).values()))
+        wanted = np.isin(np.arange(len(labels)), positions)
+        if not (found := self.outcome.latent_draws(wanted)):
+            raise ValueError("This model has no latent variables. Leave out latent=.")
+        return [
+            (f"{name} of {label}", column.reshape(self._log_params.shape[:2]))
+            for name, draws in found.items()
+            for label, column in zip(labels[wanted], draws.T, strict=True)
+        ]
+
+    def _cpo_panel(self, title: str = "") -> Panel:
+        log_cpo, unstable = self.outcome.ordinates()
+        options: dict[str, Any] = {"ylabel": "log CPO", "title": title, "unstable": unstable}
+        lowest = np.argsort(log_cpo)[:_LOWEST_NAMED]
+        return case_panel(self._spec, log_cpo, lowest, by_row=True, **options)
+
+    def plot_cpo(self, ax: Axes | None = None) -> Figure:
+        """Plot each row's log CPO; the lowest are the rows that the others predict worst.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+            Censored rows have markers of their own, since theirs are probabilities.
+        """
+        return plot_panel(self._cpo_panel(), ax)
