@@ -29,7 +29,7 @@ class LifetimeTarget(Target[FamilyCases]):
         held = np.where(coordinates.is_free, np.nan, coordinates.base)
         super().__init__(reported, held, log_response)
         self._working, self._coordinates = working, coordinates
-        self.merge_alike(coordinates.log_params(working.start()))
+        self.merge_alike(lambda: coordinates.log_params(working.start()))
         self.cost = self.summed.nrows + 8 * int(self.summed.lifetimes.bracketed.sum())
 
     def starts(self) -> Array:

@@ -172,7 +172,9 @@ class Priors:
         texts = list(map(describe, self.distributions))
         for joint in self.joints:
             turned = joint.matrix @ (np.eye(len(texts)) - self.centring)[joint.columns]
-            turned = turned[:, joint.columns] / np.linalg.norm(turned[:, joint.columns], axis=0)
+            lengths = np.linalg.norm(turned := turned[:, joint.columns], axis=0)
+            cancelled = lengths <= 1e-9 * np.linalg.norm(joint.matrix, axis=0)
+            turned = turned / np.where(cancelled, np.inf, lengths)
             partners = (np.abs(turned.T @ turned) > 1e-6).sum(axis=1)
             for member, count in zip(joint.members, partners, strict=False):
                 texts[member] += ", correlated" * int(count > 1)

@@ -21,7 +21,7 @@ from bslife.families.location_scale import Exponential
 #: The kinds that are measured in log time, where the rest are functions of probabilities.
 IN_TIME = ("response", "standardized")
 NO_PARAMETERS = np.empty(0)
-_DRAWS_IN_TIME = 1000
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 1000  # each takes a quadrature
 _IMPUTING_DRAWS = 40
 
 
@@ -94,7 +94,8 @@ def in_time(deletions: Deletions, kind: str, rng: np.random.Generator | None, ro
         return np.array([weights.sum(axis=0), (weights * (lives.location + mean)).sum(axis=0)])
 
     cases, draws = deletions.target.cases.by_row.take(rows), deletions.log_params
-    slope, centre = deletions.by_row(average, 2, max(len(draws) // _DRAWS_IN_TIME, 1))[:, rows]
+    count = max(_MOST_DRAWS // cases.cost, _FEWEST_DRAWS) if kind == "standardized" else len(draws)
+    slope, centre = deletions.by_row(average, 2, max(len(draws) // count, 1))[:, rows]
     # Given what was seen of it, a censored life follows the posterior of all cases.
     chosen = draws[:: max(len(draws) // _IMPUTING_DRAWS, 1)]
     if rng is None:

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import special
 
 from bslife.bayes.posterior import Posterior
+from bslife.bayes.warmup import effective_share
 from bslife.families.derivatives import Array
 
 #: In posterior standard deviations. A quarter is visible, and the estimate errs low.
 VISIBLE = 0.2
+_EVEN_SHARE = 0.2
 _FAR = 0.5
 _CONFLICT = 0.01  # a prior's probability beyond the posterior median
 
@@ -45,10 +47,12 @@ def sensitivity(posterior: Posterior, log_params: Array) -> Sensitivity:
 
     def shift(chosen: Array) -> Array:
         log_prior = posterior.log_prior(log_params, chosen)
-        # Weights see a long tail that the slope misses, but cannot reach beyond the draws.
-        weighted = -special.softmax(-log_prior) @ standard
-        slope = (log_prior - log_prior.mean()) @ standard / len(standard)
-        return np.where(is_free, np.where(np.abs(slope) > np.abs(weighted), slope, weighted), 0.0)
+        found = (log_prior - log_prior.mean()) @ standard / len(standard)
+        # That slope misses a long tail, which weights see unless they rest on a few draws.
+        if effective_share(-log_prior) > _EVEN_SHARE:
+            weighted = -special.softmax(-log_prior) @ standard
+            found = np.where(np.abs(weighted) > np.abs(found), weighted, found)
+        return np.where(is_free, found, 0.0)
 
     of_all, law = shift(defaults), posterior.target.cases.law
     # Nobody expects the prior of a shape or a baseline to decide the effect of a covariate.

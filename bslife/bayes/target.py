@@ -55,7 +55,7 @@ class Target(ABC, Generic[OwnCases]):
         self.alike: Alike | None = None
 
     @np.errstate(all="ignore")
-    def merge_alike(self, log_params: Array) -> None:
+    def merge_alike(self, start: Callable[[], Array]) -> None:
         """Merge rows that are the same, as most survivors in field data are."""
         cases, seen = self.cases, self.cases.recorded
         if cases.groups is not None or cases.nrows < _FEWEST_MERGED:
@@ -64,6 +64,7 @@ class Target(ABC, Generic[OwnCases]):
         for predictor in cases.law.predictors:
             columns += [predictor.offset, *([] if predictor.design is None else predictor.design.T)]
         # The terms tell rows apart by whatever else their law may hold.
+        log_params = start()
         nudged = log_params + 1e-3 * (log_params == 0)
         alike = Alike.of([*columns, cases.terms(nudged).value], cases.nrows)
         if len(alike.firsts) < 0.9 * cases.nrows:

@@ -22,6 +22,10 @@ both_models = pytest.mark.parametrize("model", [bsf.gamma_rates, bsf.cox_gamma_p
         ({"priors": {"Intercept": stats.norm(0, np.inf)}}, "invalid arguments"),
         ({"priors": {"x": stats.norm()}}, "held by fixed="),
         ({"priors": [stats.norm()]}, "must map parameter names"),
+        ({"priors": {("Intercept", "alpha"): stats.norm()}}, "as many names"),
+        ({"priors": {"Intercept": stats.multivariate_normal([0, 0])}}, "as many names"),
+        ({"priors": {("Intercept", "alpha"): stats.multivariate_normal([0, 0])}}, "is positive"),
+        ({"priors": {("Intercept",) * 2: stats.multivariate_normal([0, 0])}}, "twice"),
         ({"draws": 5}, "draws must be"),
         ({"draws": 10**9}, "Ask for fewer draws"),
         ({"chains": 0}, "chains must be"),
@@ -51,7 +55,6 @@ def test_posteriors_that_cannot_be_sampled(small):
     [
         ("t ~ x", {"dispersion": "~ x"}, "no shape"),
         ("t ~ x", {"event": "event"}, "status"),
-        ("t ~ x", {"status": np.zeros(12)}, "failure"),
         ("I(t - 5) ~ x", {}, "time 0"),
         ("t ~ x + I(2 * x)", {}, r"I\(2 \* x\)"),
     ],
@@ -118,6 +121,6 @@ def test_cox_covariates_that_imitate_the_baseline(small):
 
 def test_what_only_likelihood_fits_offer(small):
     res = bsf.gamma_rates("t ~ x", small, status="event", frailty_var=0).fit_bayes(rng=0)
-    assert not hasattr(res, "diagnose")
-    with pytest.raises(NotImplementedError, match="time_ratios"):
-        res.time_ratios()
+    assert not hasattr(res, "aic")
+    with pytest.raises(NotImplementedError, match="wald_test"):
+        res.wald_test("x = 0")

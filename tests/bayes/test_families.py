@@ -101,16 +101,18 @@ def test_default_priors_follow_the_units_and_origins(family, keywords, veteran):
 
 def test_the_printed_default_priors_are_the_ones_used(small):
     res = bsf.exponential("t ~ x", small, status="event").fit_bayes(rng=0)
+    depth = np.log(12 / 9)
+    level, level_sd, sd = np.log(small["t"]).mean() + depth, 5 * (1 + depth), 5 * np.sqrt(1 + depth)
     assert res.priors == {
-        "Intercept": f"norm(loc={np.log(small['t']).mean():.4g}, scale=5) at the covariates' means",
-        "x": "norm(loc=0, scale=5)",
+        "Intercept": f"norm(loc={level:.4g}, scale={level_sd:.4g}) at the covariates' means",
+        "x": f"norm(loc=0, scale={sd:.4g})",
     }
     assert all(text in str(res.summary()) for text in res.priors.values())
     intercept, slope = grid.grid_around(res.draws)
     eta = intercept[:, None] + slope[:, None] * small["x"].to_numpy()
     log_weights = -(small["event"].to_numpy() * eta + small["t"].to_numpy() / np.exp(eta)).sum(1)
-    log_weights += stats.norm(np.log(small["t"]).mean(), 5).logpdf(intercept + slope / 2)
-    log_weights += stats.norm(0, 5).logpdf(slope)
+    log_weights += stats.norm(level, level_sd).logpdf(intercept + slope / 2)
+    log_weights += stats.norm(0, sd).logpdf(slope)
     grid.assert_moments(res.draws["x"], res.ess["x"], slope, log_weights)
 
 
