@@ -181,6 +181,8 @@ class MonteCarloResults:
             parts = [(str(name), part.droplevel("parameter")) for name, part in groups]
             rows = [[(measure, *part) for part in parts] for measure in by_parameter]
         panels = [(name, "", self.statistics_frame()) for name in chosen if name not in own]
+        if len(rows) and len(rows[0]) == 1:  # one parameter's measures go side by side
+            rows, panels = [], [row[0] for row in rows] + panels
         width = max(len(rows[0]), 3) if rows else 3
         rows += [panels[first : first + width] for first in range(0, len(panels), width)]
         if sum(map(len, rows)) > _MOST_PANELS:

@@ -7,6 +7,7 @@ and then longer and wider Weibull regressions.
 import argparse
 import time
 
+import numpy as np
 import pandas as pd
 
 import bslife
@@ -39,3 +40,8 @@ if __name__ == "__main__":
         print(
             f"{nrows} x {ncovariates}: {found['seconds']:.1f} s, ESS {found['ess']:.0f}", flush=True
         )
+    rng = np.random.default_rng(0)
+    days, life = 1095 - rng.integers(0, 1000, 30_000), 28_000 * rng.weibull(1.2, 30_000)
+    for name, age in {"whole days": days, "distinct ages": days + rng.random(30_000)}.items():
+        found = run(bslife.WeibullModel(np.minimum(life, age), status=life <= age), None, 0)
+        print(f"Field data, {name}: {found['seconds']:.1f} s", flush=True)
