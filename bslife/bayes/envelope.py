@@ -77,4 +77,4 @@ def simulate(
         )
     if cases.nrows <= MOST_POINTS:  # beyond that, the two distributions are the same
         fitted = np.sort(true, axis=None)[np.searchsorted(np.sort(fitted, axis=None), fitted)]
-    return Simulation.of(observed, kind, fitted, np.empty(0), nrep)
+    return Simulation.of(observed, kind, fitted, nrep)

@@ -86,7 +86,8 @@ def plot_scenarios(
                 look = _look(styles.index(style), numeric) | {"color": colour(number)}
                 ax.errorbar(np.sort(x), y, 2 * errors, linewidth=1.1, elinewidth=0.6, **look)
             _frame(ax, measure, table[measure], level)
-            ax.set_xticks(ticks, list(map(plain, places)), rotation=20 * (not numeric))
+            slanted = {} if numeric else {"rotation": 20, "ha": "right", "rotation_mode": "anchor"}
+            ax.set_xticks(ticks, list(map(plain, places)), **slanted)
             ax.set(title=plain(title), xlabel=plain(against))
         for ax in row_axes[len(row) :]:
             ax.remove()

@@ -200,7 +200,8 @@ class BayesPlots(BayesChecks):
             BayesInfluence(self.outcome).panel("kl_divergence"),
             self._cpo_panel("Density given the other rows"),
         ]
-        return plot_panels(panels, f"Bayesian {self._spec.name} fit of {self.model.endog_names}")
+        title = f"Bayesian {self._spec.name} fit of {self.model.endog_names}"
+        return plot_panels(panels, title=title)
 
     def plot_trace(
         self, params: Names | None = None, *, latent: Hashable | Iterable[Any] | None = None
