@@ -26,10 +26,16 @@ from bslife.reports.bootstrap import BootstrapResults
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
 from bslife.reports.influence import Influence, LocalInfluence
+from bslife.reports.posterior_diagnosis import BayesDiagnosticReport
+from bslife.reports.posterior_influence import BayesInfluence
 from bslife.reports.predictions import PredictionResults
 from bslife.results.bayes import BayesResults
 from bslife.results.comparison import compare
-from bslife.results.comparison_plots import plot_comparison, plot_comparison_quantiles
+from bslife.results.comparison_plots import (
+    plot_comparison,
+    plot_comparison_cpo,
+    plot_comparison_quantiles,
+)
 from bslife.results.lifetime import LifetimeResults
 from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
 
@@ -39,6 +45,8 @@ __all__ = [
     "BSMeanModel",
     "BSModel",
     "BSStudentModel",
+    "BayesDiagnosticReport",
+    "BayesInfluence",
     "BayesResults",
     "BootstrapResults",
     "CoxBayesResults",
@@ -74,6 +82,7 @@ __all__ = [
     "inverse_power",
     "load",
     "plot_comparison",
+    "plot_comparison_cpo",
     "plot_comparison_quantiles",
     "simulation",
 ]

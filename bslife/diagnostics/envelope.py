@@ -17,6 +17,7 @@ from bslife.families.derivatives import Array
 MOST_POINTS = 2000
 FEWEST_REPLICATES = 19
 _TAIL_POINTS = 200
+_NO_COOKS = np.empty(0)
 _PIECE_CELLS = 16_384
 _MOST_WORK = 5e9  # rows x replicates x parameters
 
@@ -46,6 +47,17 @@ class Simulation:
     largest_cooks: Array
     n_failed: int
 
+    @classmethod
+    def of(
+        cls, observed: Array, kind: str, curves: Array, nrep: int, cooks: Array = _NO_COOKS
+    ) -> "Simulation":
+        """Sort the data's residuals, beside the curves that `nrep` samples gave."""
+        points = kept_points(len(observed))
+        units = np.argsort(observed, kind="stable")[points]
+        shares = (points + 0.625) / (len(observed) + 0.25)  # Blom's plotting positions
+        theoretical = -np.log1p(-shares) if kind == "cox_snell" else special.ndtri(shares)
+        return cls(units, theoretical, observed[units], curves, cooks, nrep - len(curves))
+
     def band(self, alpha: float) -> Array:
         """Return the pointwise lower limit, median and upper limit."""
         return np.quantile(self.curves, [alpha / 2, 0.5, 1 - alpha / 2], axis=0, method="weibull")
@@ -70,7 +82,7 @@ def rank_pvalue(observed: Array, curves: Array) -> float:
     return float(np.mean(first_gap <= 0))
 
 
-def _kept_points(count: int) -> Array:
+def kept_points(count: int) -> Array:
     """Return which order statistics to keep: both tails in full, and an even spread between."""
     if count <= MOST_POINTS:
         return np.arange(count)
@@ -88,7 +100,7 @@ def _replicates(
     refits = fit.refit(lifetimes, cov=fit.estimator.is_likelihood)
     batch = replace(fit.cases, lifetimes=lifetimes)
     curves = batch_residuals(batch, refits.theta, kind, rng if randomize else None)
-    curves = np.sort(curves, axis=1)[:, _kept_points(batch.nrows)]
+    curves = np.sort(curves, axis=1)[:, kept_points(batch.nrows)]
     scores = np.nan_to_num(fit.estimator.scores(batch, refits.theta), posinf=0, neginf=0)
     metric = refits.cov
     if not fit.estimator.is_likelihood:  # in the sandwich's metric the bread cancels
@@ -131,11 +143,7 @@ def simulate(
             f"Only {len(curves)} of {nrep} simulated samples could be refitted: there are too few "
             "failures for this model. Use a simpler one."
         )
-    points = _kept_points(nrows)
-    units = np.argsort(observed, kind="stable")[points]
-    shares = (points + 0.625) / (nrows + 0.25)  # Blom's plotting positions
-    theoretical = -np.log1p(-shares) if kind == "cox_snell" else special.ndtri(shares)
-    return Simulation(units, theoretical, observed[units], curves, cooks, nrep - len(curves))
+    return Simulation.of(observed, kind, curves, nrep, cooks)
 
 
 def random_part(

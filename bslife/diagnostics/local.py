@@ -61,18 +61,18 @@ def curvatures(
             "Local influence needs a parameter with a standard error, and this fit has none. Use "
             "a simpler model."
         )
-    values, dmax = _spectrum(root, fit.cases.weights)
+    values, dmax = spectrum(root, fit.cases.weights)
     if scheme == "case_weight" and not fit.estimator.is_likelihood:
         # In the sandwich's metric B is a projection, whose leading directions tie. Of those, take
         # the one that leads in the metric of the equations' slope, as for a likelihood.
         metric = whitener(fit, chosen, (fit.bread + fit.bread.T) / 2)
         moves = delta_times(fit, scheme, covariate, fit.bread.T @ metric)
-        dmax = _spectrum(moves, fit.cases.weights)[1] if moves.shape[1] else dmax
+        dmax = spectrum(moves, fit.cases.weights)[1] if moves.shape[1] else dmax
     diagonal = squared_lengths(root)
     return Curvatures(2 * diagonal, diagonal / np.linalg.norm(values), float(2 * values[-1]), dmax)
 
 
-def _spectrum(root: Array, weights: Array | None) -> tuple[Array, Array]:
+def spectrum(root: Array, weights: Array | None) -> tuple[Array, Array]:
     """Return the nonzero eigenvalues of ``root @ root.T``, and its leading eigenvector."""
     values, axes = np.linalg.eigh((root.T if weights is None else root.T * weights) @ root)
     leading = root @ (axes[:, -1] / np.sqrt(values[-1]))

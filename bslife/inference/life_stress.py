@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bslife.bayes.curves import PosteriorEstimate
 from bslife.estimation.estimate import Estimate
 from bslife.estimation.law import Law
 from bslife.estimation.lifetimes import Lifetimes
@@ -16,6 +17,8 @@ def quantile_line(
 ) -> Band:
     """Return a quantile of log life, with Wald limits, for one row at each stress."""
     quantity = Quantity("quantile", rows.kernel, at=probability, susceptible=True)
+    if isinstance(estimate, PosteriorEstimate):
+        return estimate.line(stresses, quantity, rows, alpha)
     centre = prediction.estimated(quantity, rows, estimate)
     if alpha is None:
         return Band(stresses, centre, None)

@@ -141,11 +141,6 @@ def incomplete_rows(
 def check_sample(sample: Sample, layout: Layout) -> None:
     """Refuse data from which the parameters cannot be estimated."""
     labels = sample.rows.labels
-    if not np.count_nonzero(sample.lifetimes.failed):
-        raise ValueError(
-            "There are no failures: every row is right-censored, so the likelihood has no "
-            "maximum. Check that status is 1 for a failure."
-        )
     if sample.offset is not None:
         refuse_rows(
             ~np.isfinite(sample.offset), labels, "offset is infinite", "Correct or drop such rows."

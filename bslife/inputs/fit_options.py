@@ -82,6 +82,16 @@ def read_method(
     return maxiter, {name: options[name] for name in options if name in ("disp", *passed_on)}
 
 
+def refuse_no_failures(spec: Specification) -> None:
+    """Raise an error if every unit survived."""
+    if not np.count_nonzero(spec.sample.lifetimes.failed):
+        raise ValueError(
+            "There are no failures: every row is right-censored, so the likelihood has no "
+            "maximum. Check that status is 1 for a failure. If none failed, use fit_bayes() with "
+            "priors of your own, or bslife.planning.zero_failure_bound() for a known shape."
+        )
+
+
 def refuse_too_few_rows(spec: Specification) -> None:
     """Raise an error if there are more parameters to estimate than units."""
     if spec.nobs < spec.parameters.k_free:

@@ -79,6 +79,7 @@ class FittableModel(EvaluableModel):
         if covariance.groups is not None and (unlabelled := covariance.groups < 0).any():
             model = self.with_data(fit_options.without_unlabelled(spec, unlabelled, self._missing))
             spec, covariance = model.specification, covariance.take(~unlabelled)
+        fit_options.refuse_no_failures(spec)
         fit_options.refuse_too_few_rows(spec)
         equations = fit_options.read_estimator(estimator, estimator_kwds, spec)
         cases, coordinates = spec.working
@@ -103,7 +104,7 @@ class FittableModel(EvaluableModel):
 
     def fit_bayes(
         self,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[Any, Any] | None = None,
         draws: int = 1000,
         chains: int = 4,
         rng: Seed | None = None,
@@ -115,8 +116,9 @@ class FittableModel(EvaluableModel):
         ----------
         priors : dict, optional
             Frozen ``scipy.stats`` distributions by parameter name, for the parameters as they
-            are reported. The others get proper, weakly informative priors that follow the
-            data's units; ``summary()`` prints them all.
+            are reported; a tuple of names takes a ``multivariate_normal``. The others get
+            proper, weakly informative priors that follow the data's units. ``summary()`` prints
+            them all, and a default that visibly moves the posterior gives a ``UserWarning``.
         draws : int
             The draws kept in each chain. Warm-up and thinning are extra, and automatic.
         chains : int

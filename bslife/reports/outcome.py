@@ -147,12 +147,14 @@ class Outcome:
         refuse_rows(codes < 0, rows.labels, "strata is missing", "Give every row a stratum.")
         return codes
 
-    def censoring_plan(self, censoring: str, strata: Any) -> tuple[Fit, CensoringPlan]:
+    def censoring_plan(self, censoring: str | None, strata: Any) -> tuple[Fit, CensoringPlan]:
         """Return the fit with one row per unit, and the way to censor samples from it."""
         fit, codes = self.fit.expanded(), self.strata(strata)
         if codes is not None:
             codes = codes[self.fit.cases.unit_rows()]
-        return fit, CensoringPlan(fit.cases.recorded, censoring, codes)
+        return fit, CensoringPlan(
+            fit.cases.recorded, "random" if censoring is None else censoring, codes
+        )
 
     def counterpart(self) -> Fit:
         """Return the biweight fit that goes with a likelihood fit, or the reverse."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.diagnostics import envelope, outliers, perturbations, residuals, screening
@@ -17,10 +16,10 @@ from bslife.hints import Censoring, PerRow, ResidualKind, Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
-from bslife.reports.columns import varying_column, varying_columns
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope, residual_name
 from bslife.reports.influence import leading
+from bslife.reports.residual_panel import residual_panel
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
 
@@ -100,27 +99,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         checked = None if isinstance(simulated, str) else simulated
         return DiagnosticReport(self.outcome, other, found, checked, notes, alpha)
 
-    def _far_rows(self) -> Array:
-        """Return the rows further out than a clean sample of this size is likely to have."""
-        limit = -special.ndtri(min(0.25 / self.nobs, 0.025))
-        return largest(np.abs(outliers.tail_deviates(self._fit, by_row=True)), MOST_NAMED, limit)
-
     def _residual_panel(self, values: Array, ylabel: str, against: str, centre: float) -> Panel:
-        options: dict[str, Any] = {"ylabel": ylabel, "levels": (centre,)}
-        if against == "fitted":
-            with np.errstate(all="ignore"):
-                location = self._fit.cases.law.at(self._fit.theta).location
-                location = np.broadcast_to(location, values.shape)
-                life = np.exp(location)
-            if self._spec.log_response or not (np.abs(location) < 100).all():
-                options |= {"x": location, "xlabel": "Fitted location (log time)"}
-            else:
-                options |= {"x": life, "xlabel": f"Fitted {self._spec.located}", "xscale": "log"}
-        elif against != "index":
-            column = varying_column(against, varying_columns(self._spec))
-            options |= {"x": column.values, "xlabel": against}
-        title = f"Residuals against {'fitted values' if against == 'fitted' else against}"
-        return case_panel(self._spec, values, self._far_rows(), by_row=True, title=title, **options)
+        deviates = outliers.tail_deviates(self._fit, by_row=True)
+        return residual_panel(self.outcome, values, deviates, ylabel, against, centre)
 
     def plot_residuals(
         self,
@@ -146,7 +127,6 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         -------
         matplotlib.figure.Figure
         """
-        check_choice("against", against, ("fitted", "index", *varying_columns(self._spec)))
         values = np.asarray(self.get_residuals(kind, rng, randomize))
         ylabel = residual_name(kind, randomize and kind not in residuals.COUNTING_KINDS)
         return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)

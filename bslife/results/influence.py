@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from bslife.diagnostics import local, outliers, shape
+from bslife.diagnostics import outliers, shape
 from bslife.hints import Names, Scheme
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_alpha, check_choice, listed
-from bslife.reports.cases import read_case_sets, read_parameters
-from bslife.reports.columns import shape_design, varying_column, varying_columns
+from bslife.reports.cases import read_case_sets
+from bslife.reports.columns import shape_design
 from bslife.reports.deletion_table import deletion_frame
-from bslife.reports.influence import Influence, LocalInfluence
+from bslife.reports.influence import Influence, LocalInfluence, read_perturbation
 from bslife.results.base import ResultsBase
 
 _ADJUSTMENTS = (
@@ -27,6 +27,17 @@ _ADJUSTMENTS = (
 )
 _MOST_ADJUSTED_UNITS = 20_000_000
 _MOST_TABLE_WORK = 1e9  # sets x rows x parameters
+
+
+def check_adjustment(method: str, alpha: float, nobs: float) -> None:
+    """Raise an error unless the p-values of `nobs` units can be adjusted so."""
+    check_choice("method", method, _ADJUSTMENTS)
+    check_alpha(alpha)
+    if method != "bonferroni" and nobs > _MOST_ADJUSTED_UNITS:
+        raise ValueError(
+            f"method={method!r} ranks every unit, and is limited to {_MOST_ADJUSTED_UNITS:,} "
+            "of them. Use method='bonferroni'."
+        )
 
 
 class InfluenceMethods(ResultsBase):
@@ -115,25 +126,9 @@ class InfluenceMethods(ResultsBase):
         LocalInfluence
             The curvatures, and the direction of the largest.
         """
-        check_choice("scheme", scheme, local.SCHEMES)
         self.outcome.need_estimates("Local influence")
-        self._spec.refuse(scheme)
-        if covariate is not None and scheme != "covariate":
-            raise ValueError(f"covariate= is for scheme='covariate', but scheme is {scheme!r}.")
-        column, perturbed = None, scheme.replace("_", " ")
-        if scheme == "covariate":
-            known = varying_columns(self._spec)
-            if covariate is None and len(known) > 1:
-                raise ValueError(f"Pass covariate= to say which to perturb: {listed(known)}.")
-            perturbed = next(iter(known), "") if covariate is None else covariate
-            column = varying_column(perturbed, known)
-        chosen, title = None, f"Local influence of {perturbed}"
-        if params is not None:
-            chosen = read_parameters(self._spec.parameters, params, self._estimate.diverging)
-            names = np.array(self.model.exog_names)[chosen]
-            which = " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
-            title += f" on the estimate of {which}"
-        return LocalInfluence(self.outcome, scheme, column, chosen, title)
+        read = read_perturbation(self._spec, scheme, covariate, params, self._estimate.diverging)
+        return LocalInfluence(self.outcome, scheme, *read)
 
     def outlier_test(self, method: str = "bonferroni", alpha: float = 0.05) -> pd.DataFrame:
         """Test each case for being an outlier.
@@ -156,14 +151,8 @@ class InfluenceMethods(ResultsBase):
             ``pvalue_adjusted`` is the one to act on. An outlier does not pull a robust fit, so
             there ``statistic`` is the squared quantile residual, and both p-values are its tail.
         """
-        check_choice("method", method, _ADJUSTMENTS)
-        check_alpha(alpha)
+        check_adjustment(method, alpha, self.nobs)
         self.outcome.need_solution("The outlier test")
-        if method != "bonferroni" and self.nobs > _MOST_ADJUSTED_UNITS:
-            raise ValueError(
-                f"method={method!r} ranks every unit, and is limited to {_MOST_ADJUSTED_UNITS:,} "
-                "of them. Use method='bonferroni'."
-            )
         fit = self._fit
         if self.outcome.is_ml:
             statistic, pvalues = outliers.mean_shift(fit), outliers.outlier_pvalues(fit)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarning
 
@@ -15,7 +17,43 @@ from bslife.results.predictions import PredictionMethods
 _TOLERATED_FAILURES = 0.1
 
 
-class ResidualMethods(PredictionMethods):
+class ResidualAttributes:
+    """Each kind of residual as an attribute, with censored rows at their bounds."""
+
+    get_residuals: Callable[..., Vector]
+
+    @property
+    def resid_response(self) -> Vector:
+        """The log time minus the fitted location."""
+        return self.get_residuals("response", randomize=False)
+
+    @property
+    def resid_standardized(self) -> Vector:
+        """The response residual, less its mean and over its standard deviation."""
+        return self.get_residuals("standardized", randomize=False)
+
+    @property
+    def resid_quantile(self) -> Vector:
+        """The normal quantile of the fitted cdf: negative for an early failure."""
+        return self.get_residuals("quantile", randomize=False)
+
+    @property
+    def resid_cox_snell(self) -> Vector:
+        """The fitted cumulative hazard since entry: unit exponential under a true model."""
+        return self.get_residuals("cox_snell", randomize=False)
+
+    @property
+    def resid_martingale(self) -> Vector:
+        """Observed minus expected failures: positive for an early failure."""
+        return self.get_residuals("martingale", randomize=False)
+
+    @property
+    def resid_deviance(self) -> Vector:
+        """The martingale residual, made more nearly symmetric."""
+        return self.get_residuals("deviance", randomize=False)
+
+
+class ResidualMethods(PredictionMethods, ResidualAttributes):
     """The ``resid_`` attributes, ``get_residuals`` and ``get_envelope``.
 
     A right-censored row's residual is a lower bound, a left-censored row's an upper bound,
@@ -47,36 +85,6 @@ class ResidualMethods(PredictionMethods):
         rng = np.random.default_rng(rng) if randomize else None
         values = residuals.residuals(self._fit.cases, self._fit.theta, kind, rng)
         return self._spec.by_row(values, f"resid_{kind}")
-
-    @property
-    def resid_response(self) -> Vector:
-        """The log time minus the fitted location."""
-        return self.get_residuals("response", randomize=False)
-
-    @property
-    def resid_standardized(self) -> Vector:
-        """The response residual, less its mean and over its standard deviation."""
-        return self.get_residuals("standardized", randomize=False)
-
-    @property
-    def resid_quantile(self) -> Vector:
-        """The normal quantile of the fitted cdf: negative for an early failure."""
-        return self.get_residuals("quantile", randomize=False)
-
-    @property
-    def resid_cox_snell(self) -> Vector:
-        """The fitted cumulative hazard since entry: unit exponential under a true model."""
-        return self.get_residuals("cox_snell", randomize=False)
-
-    @property
-    def resid_martingale(self) -> Vector:
-        """Observed minus expected failures: positive for an early failure."""
-        return self.get_residuals("martingale", randomize=False)
-
-    @property
-    def resid_deviance(self) -> Vector:
-        """The martingale residual, made more nearly symmetric."""
-        return self.get_residuals("deviance", randomize=False)
 
     def get_envelope(
         self,

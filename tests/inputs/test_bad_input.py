@@ -60,7 +60,7 @@ def test_impossible_times(case, small, column, value, message):
         ),
         (lambda d: bsf.bs("t ~ x", d, status="event", upper="t"), "not both"),
         (lambda d: bsf.bs("Surv(t, event) ~ x", d, status="event"), "already gives status"),
-        (lambda d: bsf.bs("t ~ x", d.assign(event=0), status="event"), "no failures"),
+        (lambda d: bsf.bs("t ~ x", d.assign(event=0), status="event").fit(), "no failures"),
         (lambda d: bsf.bs("t ~ x", d.iloc[:0]), "no rows"),
         (lambda d: bsf.bs("t ~ x", d, subset=d["event"]), "pass booleans"),
         (lambda d: bsf.bs("t ~ x", d.assign(x=np.nan)), "no rows"),

@@ -16,6 +16,8 @@ _MOST_DEFAULT_INTERVALS = 15
 
 def default_cuts(times: Array, failed: Array, counts: Array, intervals: int | None) -> Array:
     """Return cuts from 0 to the longest time, which share the failures about equally."""
+    if not failed.any():
+        return np.array([0.0, times.max()])
     weights = counts[failed]
     if intervals is None:
         intervals = int(np.clip(np.ceil(np.sqrt(weights.sum())), 2, _MOST_DEFAULT_INTERVALS))
@@ -85,7 +87,8 @@ class GroupedTimes(Cases[StepHazard]):
         at_risk = self.counts @ (exposures * np.exp(0.0 if offset is None else offset))
         widths = np.diff(law.cuts)
         steps = np.append(1.0, np.full(len(widths) - 1, 2 / len(widths)))
-        return self.counts @ self.lifetimes.failed / at_risk * (steps if law.on_hazard else widths)
+        failures = self.counts @ self.lifetimes.failed or 0.5
+        return failures / at_risk * (steps if law.on_hazard else widths)
 
     def start(self) -> Array:
         effect, *baseline = self.law.predictors
