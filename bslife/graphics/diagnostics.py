@@ -110,16 +110,16 @@ def plot_panel(panel: Panel, ax: Any = None) -> Any:
     return figure
 
 
-def plot_panels(panels: Sequence[Panel], evidence: Sequence[Evidence], title: str) -> Any:
+def plot_panels(panels: Sequence[Panel], evidence: Sequence[Evidence] = (), title: str = "") -> Any:
     """Draw a row of evidence, then the cases' panels two abreast, and return the figure."""
-    nrows = 1 + len(panels) // 2
+    nrows = (len(evidence) + len(panels)) // 2
     figure, axes = new_figure(nrows, 2, (9.6, 0.8 + 3.0 * nrows))
     # The cases' panels are the figure's first axes, wherever they lie.
-    places = np.roll([ax.get_subplotspec() for ax in axes.flat], -2)
+    places = np.roll([ax.get_subplotspec() for ax in axes.flat], -len(evidence))
     for ax, place in zip(axes.flat, places, strict=True):
         ax.set_subplotspec(place)
     names = [_draw(panel, ax) for panel, ax in zip(panels, axes.flat, strict=False)]
-    for each, ax in zip(evidence, axes[-1], strict=True):
+    for each, ax in zip(evidence, axes[-1], strict=False):
         _draw_evidence(each, ax)
     figure.suptitle(plain(title), fontsize=11)
     if handles := _legend_handles(np.concatenate([panel.kinds for panel in panels])):

@@ -84,6 +84,7 @@ class FittableModel(VariableModel):
         if covariance.groups is not None and (unlabelled := covariance.groups < 0).any():
             model = self.with_data(fit_options.without_unlabelled(spec, unlabelled, self._missing))
             spec, covariance = model.specification, covariance.take(~unlabelled)
+        fit_options.refuse_no_failures(spec)
         fit_options.refuse_too_few_rows(spec)
         use_t = fit_options.read_use_t(use_t, spec)
         equations = fit_options.read_estimator(estimator, estimator_kwds, spec)
@@ -110,7 +111,7 @@ class FittableModel(VariableModel):
 
     def fit_bayes(
         self,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[Any, Any] | None = None,
         draws: int = 1000,
         chains: int = 4,
         rng: Seed | None = None,
@@ -122,8 +123,9 @@ class FittableModel(VariableModel):
         ----------
         priors : dict, optional
             Frozen ``scipy.stats`` distributions by parameter name, for the parameters as they
-            are reported. The others get proper, weakly informative priors that follow the
-            data's units; ``summary()`` prints them all.
+            are reported; a tuple of names takes a ``multivariate_normal``. The others get
+            proper, weakly informative priors that follow the data's units. ``summary()`` prints
+            them all, and a default that visibly moves the posterior gives a ``UserWarning``.
         draws : int
             The draws kept in each chain. Warm-up and thinning are extra, and automatic.
         chains : int
