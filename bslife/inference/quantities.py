@@ -10,10 +10,10 @@ from bslife.estimation.lives import Lives
 from bslife.families.derivatives import Array, Values
 from bslife.families.kernels import Kernel
 
-WITHOUT_AT = ("median", "mean", "linear", "cure")
+WITHOUT_AT = ("median", "mean", "linear", "scale", "cure")
 AT_TIME = ("sf", "cdf", "pdf", "hazard", "cumhazard", "rmst", "mrl")
 WHICH = (*WITHOUT_AT, "quantile", *AT_TIME)
-_AGES = ("median", "quantile", "mean", "rmst")
+_AGES = ("median", "quantile", "mean", "rmst", "scale")
 _ROUNDING = 1e-12
 
 
@@ -34,7 +34,7 @@ class Quantity:
         Whether times, here and in the result, are log times.
     at, given : float
         The probability or time, and the age already survived; None where there is none.
-        `given` may have one value per row.
+        Either may have one value per row.
     susceptible : bool
         Whether it describes only the units that can fail.
     """
@@ -48,7 +48,8 @@ class Quantity:
 
     def take(self, rows: Any) -> Self:
         """Return the quantity for some of the rows."""
-        return replace(self, given=self.given[rows]) if np.ndim(self.given) else self
+        at, given = (value[rows] if np.ndim(value) else value for value in (self.at, self.given))
+        return replace(self, at=at, given=given)
 
     def _log_time(self, time: Values) -> Values:
         if time is None:
@@ -60,6 +61,8 @@ class Quantity:
         which, start = self.which, self._log_time(self.given)
         if which == "cure":
             return lives.cure_logit(start)
+        if which == "scale":
+            return lives.location
         lives = lives.susceptible if self.susceptible else lives
         if which == "mean" and self.given is None:
             return lives.location + lives.moments()[0] if self.log_response else lives.log_mean()
@@ -70,7 +73,7 @@ class Quantity:
             probability = 0.5 if which == "median" else self.at
             quantile = lives.from_log_survival(np.log1p(-probability) + survived)
             # The least age is the one survived, without the round trip's rounding error.
-            return quantile if probability else np.full_like(quantile, start)
+            return np.where(probability == 0, start, quantile)
         at = self._log_time(self.at)
         if which in ("pdf", "hazard"):
             return np.where(at < start, -np.inf, self._log_rate(at, lives, survived))
@@ -80,14 +83,14 @@ class Quantity:
 
     def depends_on(self, first: float, last: float, unbounded: Array) -> Values:
         """Tell which values depend on how the lives that end between two log times are spread."""
-        if self.which == "linear":
+        if self.which in ("linear", "scale"):
             return False
         if self.which in ("median", "quantile"):
             return unbounded > first
         at = np.inf if self.which in ("mean", "mrl") else self._log_time(self.at)
         # By the last time all of them have ended, however they were spread.
-        settled = self.which in ("sf", "cdf") and at >= last - _ROUNDING
-        return (at > first + _ROUNDING) & ((not settled) | (self._log_time(self.given) > first))
+        settled = (self.which in ("sf", "cdf")) & np.greater_equal(at, last - _ROUNDING)
+        return (at > first + _ROUNDING) & (~settled | (self._log_time(self.given) > first))
 
     def natural(self, unbounded: Array) -> Array:
         """Return the quantity on its own scale."""
@@ -109,7 +112,9 @@ class Quantity:
         # What cannot be is cut from the interval, which leaves its coverage as it is.
         if self.which in _AGES and self.given is not None:
             natural = np.maximum(natural, np.asarray(self.given)[..., None])
-        return np.minimum(natural, self.at) if self.which == "rmst" else natural
+        if self.which == "rmst":
+            natural = np.minimum(natural, np.asarray(self.at)[..., None])
+        return natural
 
     def _log_rate(self, at: Values, lives: Lives, survived: Values) -> Array:
         """Return the log density or log hazard on the response's scale."""
@@ -120,11 +125,12 @@ class Quantity:
                 return lives.log_hazard(at) - jacobian
             return lives.log_density(at) - survived - jacobian
 
-        if np.isfinite(at):
+        if not np.isinf(at).any():
             return log_rate(at)
         # At time 0 or infinity the rate tends to zero, a constant or infinity.
         near, far = (log_rate(lives.location + np.sign(at) * reach) for reach in (100.0, 200.0))
-        return np.where(np.abs(far - near) < 1e-9, near, np.where(far > near, np.inf, -np.inf))
+        limit = np.where(np.abs(far - near) < 1e-9, near, np.where(far > near, np.inf, -np.inf))
+        return np.where(np.isinf(at), limit, log_rate(at))
 
     def _expected_life(self, lives: Lives) -> Array:
         """Return "mean", "rmst" or "mrl", given survival to some age."""

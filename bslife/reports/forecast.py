@@ -1,0 +1,168 @@
+"""How many of the units in service will fail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bslife.families.derivatives import Array
+from bslife.graphics import effects
+from bslife.hints import Side
+from bslife.inference import forecast
+from bslife.inference.totals import Total
+from bslife.inference.uncertainty import Basis, Drawn, Estimated
+from bslife.inputs.requests import Request, read_at
+from bslife.reports import derived
+from bslife.reports.derived import AnyOutcome
+from bslife.reports.fleet import Fleet
+from bslife.reports.plotted_groups import time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_HORIZONS = 1_000
+
+
+class ForecastResults:
+    """The failures to expect among units in service, as ``forecast`` returns them.
+
+    Attributes
+    ----------
+    predicted : Series
+        The expected number within each horizon.
+    units : float
+        The number at risk.
+    method : str
+        How the parameters' uncertainty entered: "bootstrap", "wald" or "posterior".
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        totals: list[Total],
+        request: Request,
+        horizons: pd.Index,
+        replicates: Array | None,
+        nrep: int,
+        time: str,
+        cost: float,
+    ) -> None:
+        self._basis, self._totals, self._request = basis, totals, request
+        self._nrep, self._time, self._cost = nrep, time, cost
+        most_rows = int(forecast.MOST_ROWS / np.sqrt(cost))
+        if isinstance(basis, Drawn):
+            self.method = "posterior"
+            self._found = [forecast.from_posterior(own, basis, nrep, most_rows) for own in totals]
+        else:
+            self.method = "wald" if replicates is None else "bootstrap"
+            self._found = [
+                forecast.from_estimate(own, basis.estimate, replicates, most_rows) for own in totals
+            ]
+        self.units, self._horizons = float(totals[0].weights.sum()), horizons
+        self.predicted = pd.Series([f.expected for f in self._found], horizons, name="predicted")
+
+    def __repr__(self) -> str:
+        head = f"<ForecastResults: {self.units:,.10g} units at risk, 95% limits ({self.method})>"
+        return f"{head}\n{self.summary_frame()!r}"
+
+    @cached_property
+    def by_row(self) -> pd.Series | pd.DataFrame:
+        """Each row's expected failures: its chance of failing, times its count.
+
+        It is a table of rows by horizon, if a sequence of horizons was given.
+        """
+        basis, request = self._basis, self._request
+        chances = [
+            own.estimated(basis.estimate)
+            if isinstance(basis, Estimated)
+            else forecast.posterior_means(own, basis, self._nrep, self._cost)
+            for own in self._totals
+        ]
+        table = np.column_stack(chances) * self._totals[0].weights[:, None]
+        if request.columns is None:
+            return pd.Series(table[:, 0], request.index, name="predicted")
+        return pd.DataFrame(table, request.index, self._horizons)
+
+    def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
+        """Tabulate the forecast.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the limits.
+        side : {"both", "lower", "upper"}
+            With a one-sided bound, the other end is 0 or the number at risk.
+
+        Returns
+        -------
+        DataFrame
+            A row for each horizon. ``predicted`` is the expected number of failures, with limits
+            ``ci_lower`` and ``ci_upper``. The count that will be seen lies from ``pi_lower`` to
+            ``pi_upper``, both included.
+        """
+
+        def limits(alpha: float) -> Array:
+            levels = alpha / 2, 1 - alpha / 2
+            bounds = [(own.expected_quantile, own.count.quantile) for own in self._found]
+            return np.array([[list(map(bound, levels)) for bound in pair] for pair in bounds])
+
+        found = derived.sided(limits, alpha, side, [0.0, self.units]).reshape(-1, 4)
+        table = np.column_stack([[own.expected for own in self._found], found])
+        names = ["predicted", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
+        return pd.DataFrame(table, self._horizons, names)
+
+    def plot(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
+        """Draw the expected failures and both intervals against the horizon.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of both intervals, at each horizon.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        table = self.summary_frame(alpha).to_numpy()
+        return effects.forecast(self._horizons.to_numpy(float), table, self._time, alpha, ax)
+
+
+def make_forecast(
+    outcomes: Sequence[AnyOutcome],
+    fleet: Fleet,
+    request: Request,
+    horizon: Any,
+    replicate: Callable[[], Array] | None,
+    nrep: int,
+    cost: float = 1.0,
+) -> ForecastResults:
+    """Forecast the quantity of `request`; `replicate` runs the bootstrap, if there is one."""
+    spec = outcomes[0].spec
+    steps = read_at(horizon, "cdf", spec.log_response, "horizon")
+    if len(steps) > _MOST_HORIZONS:
+        raise ValueError(
+            f"horizon has {len(steps):,} values, and the limit is {_MOST_HORIZONS:,}. All rows "
+            "share each horizon; to stop each row at its own age, use until=."
+        )
+    horizons = pd.Index(np.atleast_1d(horizon), name="horizon")
+    quantities = [
+        replace(request.quantities[0], at=fleet.reached(step), given=fleet.ages) for step in steps
+    ]
+    totals = [Total(quantity, request.law, fleet.counts) for quantity in quantities]
+    labels = replace(request, columns=horizons if np.ndim(horizon) else None)
+    basis, time = derived.basis_of(*outcomes), time_axis(spec).name
+    replicates = None if replicate is None else replicate()
+    found = ForecastResults(basis, totals, labels, horizons, replicates, nrep, time, cost)
+    predicted = np.broadcast_to(found.predicted.to_numpy(), (len(fleet.ages), len(steps)))
+    for outcome, own in zip(outcomes, fleet.requests, strict=True):
+        derived.warn_of_reach(outcome, replace(own, quantities=quantities), predicted)
+    return found
