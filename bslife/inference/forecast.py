@@ -88,16 +88,23 @@ class Count:
 
 
 class Scaled(NamedTuple):
-    """Chances whose cumulative hazards share one lognormal error, of this `log_error`."""
+    """Chances whose cumulative hazards share one factor, whose log has the error `log_error`.
+
+    Part of that error is the noise in the fit's number of `failures`. That part is skewed as a
+    Poisson likelihood is, which brings the limits close to a profile's.
+    """
 
     hazards: Array
     weights: Array
     log_error: float
+    failures: float
 
     @np.errstate(all="ignore")
     def chances(self, scores: Array) -> Array:
         """Return the ``(scores, rows)`` chances at normal scores of that error."""
-        factors = np.exp(np.clip(scores * self.log_error, -700, 700))
+        counted = 1 / max(self.failures * self.log_error**2, 1.0)  # its share of the variance
+        logs = scores * self.log_error
+        factors = np.exp(np.clip(logs * special.exprel(-logs * counted**2 / 3), -700, 700))
         return -np.expm1(-factors[:, None] * self.hazards)
 
     def expected(self, levels: Array) -> Array:
@@ -138,7 +145,7 @@ def _rescaled(total: Total, few: Total, chances: Array, log_params: Array) -> tu
 
 @np.errstate(all="ignore")
 def from_estimate(
-    total: Total, estimate: Estimate, replicates: Array | None, most_rows: int = MOST_ROWS
+    total: Total, estimate: Estimate, failures: float, replicates: Array | None, most_rows: int
 ) -> Forecast:
     """Return a forecast whose count is averaged over bootstrap `replicates`, or a Wald error."""
     chances, centre = total.estimated(estimate), estimate.log_params
@@ -149,15 +156,13 @@ def from_estimate(
     hazards = -np.log1p(-own) + 0 * expected
     slope = np.where(own < 1, (1 - own) * hazards, 0.0) @ weights
     log_error = estimate.standard_errors(gradient) / slope if slope else 0.0
-    error = Scaled(hazards, weights, log_error)
+    error = Scaled(hazards, weights, log_error, failures)
     sets = error.chances(_NORMAL_SCORES) if replicates is None else few.rows(replicates)
     count = Count.of(sets + 0 * expected, weights, total.weights.sum())
     return Forecast(expected, error, count)
 
 
-def from_posterior(
-    total: Total, posterior: Drawn, ndraws: int, most_rows: int = MOST_ROWS
-) -> Forecast:
+def from_posterior(total: Total, posterior: Drawn, ndraws: int, most_rows: int) -> Forecast:
     """Return the posterior of the expected number, and the count's predictive distribution."""
     chances = total.rows(posterior.centre)
     few = _represented(total, chances, most_rows)

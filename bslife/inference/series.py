@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
-from itertools import accumulate
+from itertools import accumulate, product
 from typing import Any, Self
 
 import numpy as np
@@ -20,13 +20,14 @@ from bslife.families.kernels import SmallestExtreme, log1mexp, log_sum_exp
 from bslife.inference.quantities import Quantity
 from bslife.inference.roots import solve_increasing
 
-_FAR_TAIL = -36.0
+_ONSET, _FAR_TAIL = -1e-3, -36.0  # log survivals
 _BLOCK_CELLS = 65_536
-_NODES, _WEIGHTS = special.roots_sh_legendre(64)
+_NODES, _WEIGHTS = special.roots_sh_legendre(32)
 # A tanh-sinh rule over probabilities, which runs far into the upper tail for the sake of means.
-_ABSCISSAE = np.arange(-3.25, 7.0, 1 / 16)
+_STEP = 1 / 32
+_ABSCISSAE = np.arange(-3.25, 6.5, _STEP)
 _LOGITS = np.pi * np.sinh(_ABSCISSAE)
-_LOG_WIDTHS = np.log(np.pi / 16 * np.cosh(_ABSCISSAE))
+_LOG_WIDTHS = np.log(np.pi * _STEP * np.cosh(_ABSCISSAE))
 
 
 def _by_node(values: Array, ndim: int) -> Array:
@@ -134,17 +135,29 @@ class SeriesLives(Lives):
             return log1mexp(own.log_survival(end) - survived)
         others = SeriesLives(rest)
         spared = others.log_survival(start)
-        for other in rest:  # nothing happens once another mode has surely struck
-            end = np.minimum(end, other.from_log_survival(other.log_survival(start) + _FAR_TAIL))
-        # The variable is the normal score of the mode's own chance.
-        last = -special.ndtri_exp(np.clip(own.log_survival(end) - survived, _FAR_TAIL, 0.0))
-        width = last + np.sqrt(np.minimum(last, 0.0) ** 2 + 64)
+
+        def score_at(log_time: Array) -> Array:
+            """Return the normal score of the mode's own chance, which is the variable."""
+            return -special.ndtri_exp(np.clip(own.log_survival(log_time) - survived, _FAR_TAIL, 0))
+
+        def first_other(fall: float) -> Array:
+            return reduce(
+                np.minimum, (m.from_log_survival(m.log_survival(start) + fall) for m in rest)
+            )
+
+        # Nothing happens once another mode has surely struck, and its onset may be sudden.
+        last = score_at(np.minimum(end, first_other(_FAR_TAIL)))
+        first = -np.sqrt(np.minimum(last, 0.0) ** 2 + 64)
+        onset = np.clip(
+            score_at(first_other(_ONSET)), (2 * first + last) / 3, (first + 7 * last) / 8
+        )
         total = np.full(last.shape, -np.inf)
-        for run in blocks(len(_NODES), last.size, _BLOCK_CELLS):
-            scores = last - width * _by_node(_NODES[run], last.ndim)
+        runs = blocks(len(_NODES), last.size, _BLOCK_CELLS)
+        for (low, high), run in product([(first, onset), (onset, last)], runs):
+            scores = low + (high - low) * _by_node(_NODES[run], last.ndim)
             times = own.from_log_survival(survived + special.log_ndtr(-scores))
-            weights = np.log(_by_node(_WEIGHTS[run], last.ndim) * width / np.sqrt(2 * np.pi))
-            terms = weights - scores**2 / 2 + others.log_survival(times) - spared
+            weights = _by_node(_WEIGHTS[run], last.ndim) * (high - low) / np.sqrt(2 * np.pi)
+            terms = np.log(weights) - scores**2 / 2 + others.log_survival(times) - spared
             total = np.logaddexp(total, log_sum_exp(terms))
         return np.where(np.isneginf(last), last, np.minimum(total, 0.0))
 

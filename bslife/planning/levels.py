@@ -60,11 +60,12 @@ class StressRange:
 
     def _midway(self, goal: Goal) -> Callable[[float], float]:
         """Return the way to the position whose predictor is midway between one's and the top's."""
-        eta = goal.law(self.rows()).linear(goal.log_params)[0]
-        if not ((np.diff(eta) < 0).all() or (np.diff(eta) > 0).all()):
+        law = goal.law(self.rows())
+        eta = law.linear(goal.log_params)[0]
+        if not (np.diff(law.link.location(eta)) < 0).all():
             raise ValueError(
-                f"Under these values, life does not change steadily with {self.name!r} between "
-                "use and highest. Check params, or write a plan and use evaluate()."
+                f"Under these values, life does not shorten steadily as {self.name!r} goes from use "
+                "to highest. Check the signs of params, or write a plan and use evaluate()."
             )
         pair = _FINE_GRID, (eta - eta[0]) / (eta[-1] - eta[0])
         forward, back = interpolate.CubicSpline(*pair), interpolate.CubicSpline(*pair[::-1])

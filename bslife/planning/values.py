@@ -112,6 +112,8 @@ class Values(Savable):
 
     def _goal(self, stresses: pd.DataFrame, use: pd.DataFrame, quantile: float) -> Goal:
         spec = (self._build(stresses) if self._model is None else self._model).specification
+        for name in spec.layout.formulas.covariates.keys() - set(use.columns):
+            raise ValueError(f"use needs the value of {name!r} in service: use={{{name!r}: ...}}.")
         if has_groups(spec):
             raise ValueError("A plan takes its units as independent. Use a model without groups.")
         parameters, params, is_held = spec.parameters, self.params, ~spec.parameters.is_free

@@ -103,6 +103,8 @@ def scored(outcome: AnyOutcome, data: Any, keywords: dict[str, Any]) -> Scored:
     if data is None:
         if given:
             raise ValueError(f"{next(iter(given))}= describes held-out rows, so it needs data too.")
+        if not spec.reported.by_row.lifetimes.failed.any():
+            raise ValueError("No fitted unit has failed. Pass rows with failures as data.")
         cases, request = spec.reported, spec.request(None, "sf", 1.0, **for_rows)
         groups = outcome.row_record.get("groups")
         if cases.groups is not None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.families.derivatives import Array
 from bslife.inputs.alerts import warn
@@ -89,6 +90,12 @@ def choose_method(outcomes: Sequence[AnyOutcome], method: Any, nrep: int, option
         check_choice("method", method, ("bootstrap", "wald") if fits else ("posterior",))
     for outcome in fits:
         outcome.need_solution("A forecast")
+        if outcome.trouble and not (outcome.spec.has_rows and outcome.fit.is_regular):
+            warn(
+                "Some of this fit's parameters have no finite estimate. The forecast's limits "
+                "take them as known, and may be far too narrow. Use a model that converges.",
+                ConvergenceWarning,
+            )
     if method is None and fits:
         method = "bootstrap" if options or all(map(_bootstraps_quickly, fits)) else "wald"
     if options and method != "bootstrap":

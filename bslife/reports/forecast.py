@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bslife.families.derivatives import Array
 from bslife.graphics import effects
 from bslife.hints import Side
 from bslife.inference import forecast
+from bslife.inference.forecast import Forecast
 from bslife.inference.totals import Total
 from bslife.inference.uncertainty import Basis, Drawn, Estimated
 from bslife.inputs.requests import Request, read_at
@@ -27,6 +28,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_HORIZONS = 1_000
+
+
+class _ByRow(NamedTuple):
+    """The way to each row's expected failures, which are worked out only if they are wanted."""
+
+    basis: Basis
+    totals: list[Total]
+    labels: pd.Index
+    is_single: bool
+    ndraws: int
+    cost: float
+
+    def table(self) -> Array:
+        chances = [
+            own.estimated(self.basis.estimate)
+            if isinstance(self.basis, Estimated)
+            else forecast.posterior_means(own, self.basis, self.ndraws, self.cost)
+            for own in self.totals
+        ]
+        return np.column_stack(chances) * self.totals[0].weights[:, None]
 
 
 class ForecastResults:
@@ -43,29 +64,11 @@ class ForecastResults:
     """
 
     def __init__(
-        self,
-        basis: Basis,
-        totals: list[Total],
-        request: Request,
-        horizons: pd.Index,
-        replicates: Array | None,
-        nrep: int,
-        time: str,
-        cost: float,
+        self, found: list[Forecast], rows: _ByRow, horizons: pd.Index, method: str, time: str
     ) -> None:
-        self._basis, self._totals, self._request = basis, totals, request
-        self._nrep, self._time, self._cost = nrep, time, cost
-        most_rows = int(forecast.MOST_ROWS / np.sqrt(cost))
-        if isinstance(basis, Drawn):
-            self.method = "posterior"
-            self._found = [forecast.from_posterior(own, basis, nrep, most_rows) for own in totals]
-        else:
-            self.method = "wald" if replicates is None else "bootstrap"
-            self._found = [
-                forecast.from_estimate(own, basis.estimate, replicates, most_rows) for own in totals
-            ]
-        self.units, self._horizons = float(totals[0].weights.sum()), horizons
-        self.predicted = pd.Series([f.expected for f in self._found], horizons, name="predicted")
+        self._found, self._rows, self._horizons, self._time = found, rows, horizons, time
+        self.method, self.units = method, float(rows.totals[0].weights.sum())
+        self.predicted = pd.Series([own.expected for own in found], horizons, name="predicted")
 
     def __repr__(self) -> str:
         head = f"<ForecastResults: {self.units:,.10g} units at risk, 95% limits ({self.method})>"
@@ -77,17 +80,10 @@ class ForecastResults:
 
         It is a table of rows by horizon, if a sequence of horizons was given.
         """
-        basis, request = self._basis, self._request
-        chances = [
-            own.estimated(basis.estimate)
-            if isinstance(basis, Estimated)
-            else forecast.posterior_means(own, basis, self._nrep, self._cost)
-            for own in self._totals
-        ]
-        table = np.column_stack(chances) * self._totals[0].weights[:, None]
-        if request.columns is None:
-            return pd.Series(table[:, 0], request.index, name="predicted")
-        return pd.DataFrame(table, request.index, self._horizons)
+        table, index = self._rows.table(), self._rows.labels
+        if self._rows.is_single:
+            return pd.Series(table[:, 0], index, name="predicted")
+        return pd.DataFrame(table, index, self._horizons)
 
     def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Tabulate the forecast.
@@ -143,9 +139,13 @@ def make_forecast(
     horizon: Any,
     replicate: Callable[[], Array] | None,
     nrep: int,
+    counted: Sequence[int] = (0,),
     cost: float = 1.0,
 ) -> ForecastResults:
-    """Forecast the quantity of `request`; `replicate` runs the bootstrap, if there is one."""
+    """Forecast the quantity of `request`, which counts the failures of the `counted` outcomes.
+
+    `replicate` runs the bootstrap, if there is one.
+    """
     spec = outcomes[0].spec
     steps = read_at(horizon, "cdf", spec.log_response, "horizon")
     if len(steps) > _MOST_HORIZONS:
@@ -158,10 +158,17 @@ def make_forecast(
         replace(request.quantities[0], at=fleet.reached(step), given=fleet.ages) for step in steps
     ]
     totals = [Total(quantity, request.law, fleet.counts) for quantity in quantities]
-    labels = replace(request, columns=horizons if np.ndim(horizon) else None)
-    basis, time = derived.basis_of(*outcomes), time_axis(spec).name
-    replicates = None if replicate is None else replicate()
-    found = ForecastResults(basis, totals, labels, horizons, replicates, nrep, time, cost)
+    basis, most_rows = derived.basis_of(*outcomes), int(forecast.MOST_ROWS / np.sqrt(cost))
+    if isinstance(basis, Drawn):
+        method = "posterior"
+        each = [forecast.from_posterior(own, basis, nrep, most_rows) for own in totals]
+    else:
+        method, replicates = ("wald", None) if replicate is None else ("bootstrap", replicate())
+        failures = sum(spec.nobs - outcomes[j].spec.layout.counts["right"] for j in counted)
+        known = basis.estimate, failures, replicates, most_rows
+        each = [forecast.from_estimate(own, *known) for own in totals]
+    rows = _ByRow(basis, totals, request.index, not np.ndim(horizon), nrep, cost)
+    found = ForecastResults(each, rows, horizons, method, time_axis(spec).name)
     predicted = np.broadcast_to(found.predicted.to_numpy(), (len(fleet.ages), len(steps)))
     for outcome, own in zip(outcomes, fleet.requests, strict=True):
         derived.warn_of_reach(outcome, replace(own, quantities=quantities), predicted)

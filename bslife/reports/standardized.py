@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bslife.families.derivatives import Array
 from bslife.graphics import effects
 from bslife.inference.population import OF_POPULATION, of_population
 from bslife.inference.uncertainty import Answers
@@ -137,6 +138,19 @@ def _population(
     return variables.table, list(variables.covariates), request
 
 
+def _kinds(
+    spec: Specification, frame: pd.DataFrame, names: list[Any]
+) -> tuple[Array, Array] | None:
+    """Return one row of each kind and every row's kind, if some columns alone tell them apart."""
+    if spec.layout.formulas is None or spec.layout.offset or not set(names) <= set(frame.columns):
+        return None
+    codes = np.zeros(len(frame), int)
+    for _, column in frame[names].items():
+        own, levels = pd.factorize(column, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(levels) + own)[0]
+    return np.unique(codes, return_index=True)[1], codes
+
+
 def standardize(
     outcome: AnyOutcome,
     values: Any,
@@ -161,6 +175,7 @@ def standardize(
         raise ValueError("A contrast sets values against the first, so give two or more.")
     if contrast == "ratio" and spec.log_response and which in derived.AGES:
         raise ValueError("A ratio of log times depends on their unit. Use contrast='difference'.")
+    kinds = None if keywords else _kinds(spec, frame, [n for n in known if n not in settings[0]])
     for setting in settings:
         changed = frame.copy(deep=False)
         for name, value in setting.items():
@@ -168,7 +183,10 @@ def standardize(
         request = read(changed, which, at)
         counts = counts_of(spec, exog, freq_weights, request.rows)
         refuse_undefined(request, basis.centre)
-        targets = [of_population(own, request.law, counts) for own in request.quantities]
+        law, weights = request.law, counts
+        if kinds is not None and len(kinds[1]) == len(counts):
+            law, weights = law.take(kinds[0]), np.bincount(kinds[1], counts)
+        targets = [of_population(own, law, weights) for own in request.quantities]
         cost = spec.prediction_cost(request.quantities[0]) * len(settings)
         forms.append(basis.forms(targets, cost))
     stacked, first = np.array(forms), request.quantities[0]

@@ -23,7 +23,7 @@ from bslife.reports.derived import AnyOutcome, DerivedResults
 
 _WHICH = (*(name for name in WHICH if name not in ("linear", "scale")), "incidence")
 #: The work of one prediction, in survival probabilities.
-_COSTS = {"median": 15, "quantile": 15, "incidence": 64, "mean": 2000, "rmst": 2000, "mrl": 2000}
+_COSTS = {"median": 15, "quantile": 15, "incidence": 64, "mean": 4000, "rmst": 4000, "mrl": 4000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +48,24 @@ class System:
         """Return the work of one prediction, in rows of an ordinary likelihood."""
         return 2.0 * len(self.outcomes) * _COSTS.get(which, 1)
 
-    def joined(self, requests: list[Request], mode: Any, without: Any) -> Request:
-        """Turn the same request of each mode into the system's, or into one mode's incidence."""
+    def active(self, without: Any) -> list[int]:
+        """Return the places of the modes that are left."""
         several = isinstance(without, list | tuple | set) and without not in list(self.outcomes)
         removed = {self.position(own) for own in (without if several else [without])}
-        active = [j for j in range(len(requests)) if j not in removed]
+        active = [j for j in range(len(self.outcomes)) if j not in removed]
         if not active:
             raise ValueError("without= removes every mode, so nothing would fail. Keep one.")
+        return active
+
+    def joined(self, requests: list[Request], mode: Any, without: Any) -> Request:
+        """Turn the same request of each mode into the system's, or into one mode's incidence."""
+        active = self.active(without)
         first, law = requests[0], SeriesLaw([own.law for own in requests], active)
         if first.quantities[0].susceptible:
             raise ValueError("susceptible= describes one mode. Use res.modes[mode] for it.")
         quantities = [replace(own, kernel=law.kernel) for own in first.quantities]
         if mode is not None:
-            if self.position(mode) in removed:
+            if self.position(mode) not in active:
                 raise ValueError(f"without= removes the mode {mode!r}. Keep it, or drop mode=.")
             place = active.index(self.position(mode))
             quantities = [

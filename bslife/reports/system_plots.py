@@ -40,7 +40,8 @@ class SystemFigures:
         refuse_too_many(len(specs) + 1, "curves", "Merge the rare modes.")
         rows, kept = specs[0].sample.rows, np.arange(len(specs[0].sample.rows))
         if subset is not None:
-            kept = kept[np.isin(rows.keep(kept).positions, rows.subset(subset).positions)]
+            used, chosen = (np.asarray(r.positions) for r in (rows.keep(kept), rows.subset(subset)))
+            kept = kept[np.isin(used, chosen)]
         cases = [spec.reported.by_row.take(kept) for spec in specs]
         self._system, self._alpha, self._time = system, alpha, time_axis(specs[0])
         self._laws, self._counts = [own.law for own in cases], cases[0].counts
@@ -120,8 +121,10 @@ class SystemFigures:
             Curve(name, self._band("cdf", self._law(j), times), self._alone(j))
             for j, name in enumerate(self._names)
         ]
-        drawn.append(Curve("All modes", self._band("cdf", self._law(), times), seen))
-        shares = np.concatenate([c.observed.plotting_positions()[1] for c in drawn if c.observed])
+        # The system's own marks would hide those of whichever mode prevails.
+        drawn.append(Curve("All modes", self._band("cdf", self._law(), times), None))
+        marked = [seen, *(curve.observed for curve in drawn if curve.observed)]
+        shares = np.concatenate([own.plotting_positions()[1] for own in marked])
         span = min(shares.min() / 2, 0.05), min((1 + shares.max()) / 2, 4 * shares.max())
         paper = ProbabilityPaper(*self._law().paper(self._system.basis.centre))
         captions = Captions(self._time, paper.family.name, "Mode", self._alpha)

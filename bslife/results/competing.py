@@ -228,7 +228,8 @@ class CompetingResults(SavableResults, SystemPlotMethods):
         fleet = read_fleet(outcomes, exog, age, freq_weights, until, keywords)
         request = system.joined(fleet.requests, mode, without)
         cost = system.cost("cdf" if mode is None else "incidence") / 2
-        return make_forecast(outcomes, fleet, request, horizon, replicate, nrep, cost)
+        counted = system.active(without) if mode is None else [system.position(mode)]
+        return make_forecast(outcomes, fleet, request, horizon, replicate, nrep, counted, cost)
 
     def remove_data(self) -> None:
         """Forget the fitted rows; predictions and forecasts for new rows still work."""

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.families.derivatives import Array
 from bslife.hints import NewRows, PerRow, Seed
 from bslife.inference.uncertainty import Drawn
+from bslife.inputs.alerts import warn
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.reports.fleet import choose_method, read_fleet
 from bslife.reports.forecast import ForecastResults, make_forecast
 
 _ARGUMENTS = ("horizon", "exog", "age", "nrep", "rng", "freq_weights", "until", "method")
+_LEAST_KEPT = 0.95
 _FOR_BOOTSTRAP = ("kind", "n_jobs", "censoring", "strata")
 
 
@@ -31,8 +35,18 @@ def plan_bootstrap(
 
     def replicate() -> Array:
         generator = np.random.default_rng(rng)
-        found = [fit.bootstrap(nrep, rng=generator, **options).replicates for fit in fits]
-        return Drawn.joined([Drawn(own.log_params) for own in found]).draws
+        with warnings.catch_warnings():  # the bootstrap's own advice is of no use to a forecast
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            found = [fit.bootstrap(nrep, rng=generator, **options).replicates for fit in fits]
+        draws = Drawn.joined([Drawn(own.log_params) for own in found]).draws
+        if len(draws) < _LEAST_KEPT * nrep:
+            warn(
+                f"{nrep - len(draws)} of {nrep} bootstrap refits did not converge and were left "
+                "out, so the prediction interval is rough. There are few failures for this model: "
+                "hold its shape with fixed=, or give priors to fit_bayes().",
+                ConvergenceWarning,
+            )
+        return draws
 
     return replicate
 

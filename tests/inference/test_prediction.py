@@ -179,6 +179,9 @@ def test_limits_of_a_probability_stay_in_range(case):
         ({"which": "quantile", "at": 10}, "probabilities from 0 to 1"),
         ({"which": "sf", "at": [1, -1]}, "not negative"),
         ({"given": -1}, "not negative"),
+        ({"which": "sf", "at": "tim"}, "Did you mean 'time'"),
+        ({"which": "quantile", "at": "time"}, "probabilities from 0 to 1"),
+        ({"which": "scale", "given": 5}, "drop given="),
         ({"wich": "sf"}, "Did you mean 'which'"),
     ],
 )
@@ -204,3 +207,62 @@ def test_limits_of_ages_stay_between_the_age_survived_and_the_cut_off(motors, op
     cut_off = res.get_prediction(use, "rmst", [20_000, 40_000], **options).conf_int()
     assert (cut_off[:, 0] < cut_off[:, 1]).all() and (cut_off[:, 1] <= [20_000, 40_000]).all()
     assert res.get_prediction(use, "quantile", 0.1, 30_000, **options).conf_int().min() >= 30_000
+
+
+def test_a_nevada_chart_needs_each_row_at_its_own_time():
+    # ReliaSoft's example: returns expected next month from each of three shipments.
+    data = pd.DataFrame({"t": [1, 2, 3, 3, 2, 1], "e": [1, 1, 1, 0, 0, 0]})
+    res = bsf.weibull("t ~ 1", data, status="e", freq_weights=[9, 7, 5, 89, 134, 146]).fit()
+    alive = data[data["e"] == 0].assign(next_month=lambda d: d["t"] + 1)
+    chances = res.predict(alive, "cdf", at="next_month", given="t")
+    assert_allclose(chances, [0.132161, 0.082393, 0.039653], atol=1e-5)
+    assert_allclose(res.forecast(1, method="wald").by_row, chances * [89, 134, 146])
+    with pytest.warns(UserWarning, match=r"2 of the 3 rows are older.*forecast\(1\)"):
+        assert not res.predict(alive, "cdf", at=1, given="t").any()
+    assert res.predict(alive, "cdf", at=[1, 4], given="t").shape == (3, 2)
+
+
+@pytest.mark.parametrize("name", ["bs", "logbs", "cox_gamma_process"])
+def test_each_row_at_its_own_time_is_that_row_alone(name):
+    case = case_named("logbs" if name == "logbs" else "bs")
+    data = case.sample("right")
+    res = case.model(data).fit()
+    if name == "cox_gamma_process":
+        res = bsf.cox_gamma_process("t ~ x + g", data, status="status", cuts=3).fit()
+    times, ages = (case.response(np.array(t)) for t in ([5, 9, 0, np.nan], [1, 4, 0, 2.0]))
+    new = data.head(4).assign(time=times, age=ages, share=[0.1, 0.3, 0, np.nan])
+    kinds = ["sf", "cdf", "pdf", "hazard", "cumhazard", "rmst", "quantile"]
+    for which in kinds:
+        column = "share" if which == "quantile" else "time"
+        table = res.get_prediction(new, which, column, "age").summary_frame()
+        assert table.iloc[3].isna().all()
+        for j in range(3):
+            alone = res.get_prediction(new.iloc[[j]], which, new[column][j], ages[j])
+            assert_allclose(table.iloc[j], alone.summary_frame().iloc[0], rtol=1e-7)
+
+
+def test_own_times_under_every_kind_of_limit(motors):
+    model = bsf.weibull("hours ~ arrhenius(celsius)", motors, status="event")
+    res, posterior = model.fit(), model.fit_bayes(rng=0)
+    new = pd.DataFrame({"celsius": [150, 190], "time": [9000, 900], "age": [4000, 300]})
+    ways = [
+        (res, {"method": "profile"}),
+        (res, {"method": "bootstrap", "nrep": 49, "rng": 0}),
+        (posterior, {}),
+    ]
+    for fit, options in ways:
+        both = fit.get_prediction(new, "sf", "time", "age", **options).conf_int(0.2)
+        alone = fit.get_prediction(new[1:], "sf", 900, 300, **options).conf_int(0.2)
+        assert_allclose(both[1:], alone, rtol=1e-5)
+    own = res.predict(new, "mrl", given="age")
+    assert_allclose(own, res.predict(new, "mean", given="age") - new["age"])
+    assert_allclose(own, res.predict(new, "mrl", at="age"))
+    scale = res.get_prediction(new, "scale").summary_frame()
+    assert_allclose(scale, res.get_prediction(new, "quantile", -np.expm1(-1)).summary_frame(), 1e-7)
+
+
+@every_family_and_link
+def test_the_scale_is_the_inverse_link_of_the_predictor(case):
+    model = case.model(case.sample("right"))
+    expected = case.response(case.life(case.coefficients @ [1, 0.3, 1]))
+    assert_allclose(model.predict(case.truth, NEW, "scale"), expected)
