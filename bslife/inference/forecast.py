@@ -9,16 +9,15 @@ import numpy as np
 from scipy import special
 
 from bslife.blocks import blocks
-from bslife.estimation.estimate import Estimate
 from bslife.families.derivatives import Array
 from bslife.inference.totals import Total
-from bslife.inference.uncertainty import Drawn
+from bslife.inference.uncertainty import Drawn, Estimated, critical
 
 #: A larger fleet is represented by this many rows, wherever all are needed many times over.
 MOST_ROWS = 1_000
 _MOST_GRADIENT_ROWS = 50_000
 _MOST_EXACT_UNITS = 100
-_NORMAL_SCORES = special.ndtri((np.arange(999) + 0.5) / 999)
+_LEVELS = (np.arange(999) + 0.5) / 999
 _MOST_ROW_CELLS, _FEWEST_DRAWS = 20_000_000, 50
 _BISECTIONS = 64
 
@@ -98,18 +97,19 @@ class Scaled(NamedTuple):
     weights: Array
     log_error: float
     failures: float
+    df: float
 
     @np.errstate(all="ignore")
-    def chances(self, scores: Array) -> Array:
-        """Return the ``(scores, rows)`` chances at normal scores of that error."""
+    def chances(self, levels: Array) -> Array:
+        """Return the ``(levels, rows)`` chances at quantiles of that factor."""
         counted = 1 / max(self.failures * self.log_error**2, 1.0)  # its share of the variance
-        logs = scores * self.log_error
+        logs = critical(levels, self.df) * self.log_error
         factors = np.exp(np.clip(logs * special.exprel(-logs * counted**2 / 3), -700, 700))
         return -np.expm1(-factors[:, None] * self.hazards)
 
     def expected(self, levels: Array) -> Array:
         """Return quantiles of the expected number."""
-        return self.chances(special.ndtri(levels)) @ self.weights
+        return self.chances(levels) @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,19 +145,19 @@ def _rescaled(total: Total, few: Total, chances: Array, log_params: Array) -> tu
 
 @np.errstate(all="ignore")
 def from_estimate(
-    total: Total, estimate: Estimate, failures: float, replicates: Array | None, most_rows: int
+    total: Total, basis: Estimated, failures: float, replicates: Array | None, most_rows: int
 ) -> Forecast:
     """Return a forecast whose count is averaged over bootstrap `replicates`, or a Wald error."""
-    chances, centre = total.estimated(estimate), estimate.log_params
+    chances, centre = total.estimated(basis.estimate), basis.centre
     expected = float(chances @ total.weights)
     gradient = _represented(total, chances, _MOST_GRADIENT_ROWS).gradient(centre)
     few = _represented(total, chances, most_rows)
     own, weights = _rescaled(total, few, chances, centre)
     hazards = -np.log1p(-own) + 0 * expected
     slope = np.where(own < 1, (1 - own) * hazards, 0.0) @ weights
-    log_error = estimate.standard_errors(gradient) / slope if slope else 0.0
-    error = Scaled(hazards, weights, log_error, failures)
-    sets = error.chances(_NORMAL_SCORES) if replicates is None else few.rows(replicates)
+    log_error = basis.estimate.standard_errors(gradient) / slope if slope else 0.0
+    error = Scaled(hazards, weights, log_error, failures, basis.df)
+    sets = error.chances(_LEVELS) if replicates is None else few.rows(replicates)
     count = Count.of(sets + 0 * expected, weights, total.weights.sum())
     return Forecast(expected, error, count)
 

@@ -16,7 +16,6 @@ from scipy import linalg, special
 from bslife.blocks import spread_subsample
 from bslife.estimation.estimate import Estimate, delta_errors
 from bslife.families.derivatives import Array, Values
-from bslife.inference.prediction import wald_limits
 from bslife.inference.totals import Total
 
 _STEP = 1e-3  # in standard errors
@@ -53,6 +52,11 @@ SCALES = {
 }
 
 
+def critical(levels: Array, df: float) -> Array:
+    """Return quantiles of Student's t, which is normal if `df` is infinite."""
+    return special.ndtri(levels) if df == np.inf else special.stdtrit(df, levels)
+
+
 class Target(Protocol):
     """One number that depends on the parameters through some rows."""
 
@@ -68,6 +72,7 @@ class Answers:
     """Numbers with their errors; limits come from `draws` if there are any, or from `scale`.
 
     `within` holds the least and the greatest values that they can have, beside the scale's own.
+    `df` is the degrees of freedom of Wald limits.
     """
 
     values: Array
@@ -75,6 +80,7 @@ class Answers:
     scale: str
     draws: Array | None = None
     within: tuple[Values, Values] = (-np.inf, np.inf)
+    df: float = np.inf
 
     @property
     def bounds(self) -> Array:
@@ -85,12 +91,13 @@ class Answers:
     @np.errstate(all="ignore")
     def limits(self, alpha: float) -> Array:
         """Return ``(numbers, 2)`` limits with half of `alpha` beyond each; `alpha` is below 2."""
+        levels = np.array([alpha / 2, 1 - alpha / 2])
         if self.draws is not None:
             # Order statistics, since interpolating beside an infinite draw gives NaN.
-            levels = [alpha / 2, 1 - alpha / 2]
             return np.quantile(self.draws, levels, axis=-1, method="inverted_cdf").T
         scale, values = SCALES[self.scale], np.clip(self.values, *SCALES[self.scale].bounds)
-        found = wald_limits(scale.forward(values), self.errors * scale.slope(values), alpha)
+        reach = np.outer(self.errors * scale.slope(values), critical(levels, self.df))
+        found = scale.forward(values)[:, None] + reach
         settled = (self.errors == 0) | (np.isin(values, scale.bounds) & np.isfinite(self.errors))
         found = np.where(settled[..., None], values[..., None], scale.inverse(found))
         return np.clip(found, self.bounds[:, :1], self.bounds[:, 1:])
@@ -98,9 +105,10 @@ class Answers:
 
 @dataclass(frozen=True, eq=False)
 class Estimated:
-    """The parameters as a likelihood or robust fit knows them."""
+    """The parameters as a likelihood or robust fit knows them, on `df` degrees of freedom."""
 
     estimate: Estimate
+    df: float = np.inf
 
     @classmethod
     def joined(cls, parts: Sequence[Any]) -> Self:
@@ -108,7 +116,8 @@ class Estimated:
         own = [part.estimate for part in parts]
         ends = np.concatenate([e.log_params for e in own]), np.hstack([e.is_positive for e in own])
         matrices = zip(*((e.transform, e.cov, e.flat) for e in own), strict=True)
-        return cls(Estimate(*ends, *(linalg.block_diag(*blocks) for blocks in matrices)))
+        estimate = Estimate(*ends, *(linalg.block_diag(*blocks) for blocks in matrices))
+        return cls(estimate, min(part.df for part in parts))
 
     @property
     def centre(self) -> Array:
@@ -147,7 +156,8 @@ class Estimated:
     def answers(self, forms: Array, scale: str, by_median: bool = False) -> Answers:
         """Summarize ``(numbers, ...)`` forms."""
         errors = delta_errors(forms[:, 1:], self.estimate.cov, self.estimate.flat)
-        return Answers(forms[:, 0], np.where(np.isfinite(forms[:, 0]), errors, np.nan), scale)
+        errors = np.where(np.isfinite(forms[:, 0]), errors, np.nan)
+        return Answers(forms[:, 0], errors, scale, df=self.df)
 
 
 @dataclass(frozen=True, eq=False)

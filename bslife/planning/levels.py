@@ -64,8 +64,8 @@ class StressRange:
         eta = law.linear(goal.log_params)[0]
         if not (np.diff(law.link.location(eta)) < 0).all():
             raise ValueError(
-                f"Under these values, life does not shorten steadily as {self.name!r} goes from use "
-                "to highest. Check the signs of params, or write a plan and use evaluate()."
+                f"Under these values, life does not shorten steadily as {self.name!r} goes from "
+                "use to highest. Check the signs of params, or write a plan and use evaluate()."
             )
         pair = _FINE_GRID, (eta - eta[0]) / (eta[-1] - eta[0])
         forward, back = interpolate.CubicSpline(*pair), interpolate.CubicSpline(*pair[::-1])

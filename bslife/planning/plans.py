@@ -17,7 +17,7 @@ from bslife.planning.demonstration import check_probability
 from bslife.reports.derived import DerivedResults
 from bslife.reports.new_units import refuse_undefined
 
-_FEW_FAILURES = 20
+_FEW_FAILURES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +47,7 @@ class Plan:
 
     def __repr__(self) -> str:
         failures = self.plan["expected_failures"].sum()
-        caution = "\nWith so few failures, the real error may be much larger."
+        caution = "\nWith so few failures, the real error is likely to be larger."
         return (
             f"<Plan: the {self.quantile:g} quantile at use is {self.predicted:.5g}, and the error "
             f"of its log {self.log_se:.3f}>\n{self.plan.round(3)!r}"

@@ -32,7 +32,9 @@ _OWN_SCALES = {"sf": "sf", "cdf": "cdf", "cure": "logit"}
 def basis_of(*outcomes: AnyOutcome) -> Basis:
     """Return what a fit knows of its parameters; those of independent fits go end to end."""
     parts: list[Basis] = [
-        Estimated(own.estimate) if isinstance(own, Outcome) else Drawn(own.pooled)
+        Estimated(own.estimate, getattr(own, "df", np.inf))
+        if isinstance(own, Outcome)
+        else Drawn(own.pooled)
         for own in outcomes
     ]
     return parts[0] if len(parts) == 1 else parts[0].joined(parts)

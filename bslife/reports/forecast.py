@@ -165,7 +165,7 @@ def make_forecast(
     else:
         method, replicates = ("wald", None) if replicate is None else ("bootstrap", replicate())
         failures = sum(spec.nobs - outcomes[j].spec.layout.counts["right"] for j in counted)
-        known = basis.estimate, failures, replicates, most_rows
+        known = basis, failures, replicates, most_rows
         each = [forecast.from_estimate(own, *known) for own in totals]
     rows = _ByRow(basis, totals, request.index, not np.ndim(horizon), nrep, cost)
     found = ForecastResults(each, rows, horizons, method, time_axis(spec).name)
