@@ -1,7 +1,8 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
-from bslife import datasets, distributions, graphics, simulation
+from bslife import datasets, distributions, graphics, planning, simulation
 from bslife.formula.comparison import compare_families
+from bslife.inference.accuracy import Concordance
 from bslife.inputs.alerts import NoFiniteEstimateWarning
 from bslife.inputs.saving import load
 from bslife.inputs.transforms import Surv, arrhenius, eyring, inverse_power
@@ -19,17 +20,22 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
+from bslife.models.competing import CompetingModel
 from bslife.models.cox import CoxGammaProcessModel
 from bslife.models.gamma_rates import GammaRatesModel
 from bslife.models.lifetime import LifetimeModel
 from bslife.reports.bootstrap import BootstrapResults
+from bslife.reports.derived import DerivedResults
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
+from bslife.reports.forecast import ForecastResults
 from bslife.reports.influence import Influence, LocalInfluence
 from bslife.reports.predictions import PredictionResults
+from bslife.reports.standardized import StandardizedResults
 from bslife.results.bayes import BayesResults
 from bslife.results.comparison import compare
 from bslife.results.comparison_plots import plot_comparison, plot_comparison_quantiles
+from bslife.results.competing import CompetingResults
 from bslife.results.lifetime import LifetimeResults
 from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
 
@@ -41,12 +47,17 @@ __all__ = [
     "BSStudentModel",
     "BayesResults",
     "BootstrapResults",
+    "CompetingModel",
+    "CompetingResults",
+    "Concordance",
     "CoxBayesResults",
     "CoxGammaProcessModel",
     "CoxResults",
+    "DerivedResults",
     "DiagnosticReport",
     "Envelope",
     "ExponentialModel",
+    "ForecastResults",
     "GammaModel",
     "GammaRatesModel",
     "GeneralizedGammaModel",
@@ -62,6 +73,7 @@ __all__ = [
     "MarginalResults",
     "NoFiniteEstimateWarning",
     "PredictionResults",
+    "StandardizedResults",
     "Surv",
     "WeibullModel",
     "arrhenius",
@@ -73,6 +85,7 @@ __all__ = [
     "graphics",
     "inverse_power",
     "load",
+    "planning",
     "plot_comparison",
     "plot_comparison_quantiles",
     "simulation",

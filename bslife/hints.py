@@ -34,6 +34,7 @@ Which: TypeAlias = Literal[
     "median",
     "mean",
     "linear",
+    "scale",
     "quantile",
     "sf",
     "cdf",
@@ -44,6 +45,7 @@ Which: TypeAlias = Literal[
     "mrl",
     "cure",
 ]
+Side: TypeAlias = Literal["both", "lower", "upper"]
 LimitMethod: TypeAlias = Literal["wald", "profile", "bootstrap"]
 EstimatorName: TypeAlias = Literal["ml", "robust", "biweight", "huber", "sinha"]
 CovType: TypeAlias = Literal["nonrobust", "HC0", "sandwich", "HC1", "HC3", "cluster"]

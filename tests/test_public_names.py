@@ -11,6 +11,7 @@ from pkgutil import resolve_name
 import bslife
 
 MODULES = ["", ".formula.api", ".datasets", ".distributions", ".graphics", ".simulation"]
+MODULES += [".planning"]
 
 
 def arguments(path):

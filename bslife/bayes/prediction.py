@@ -11,7 +11,7 @@ from bslife.inference.prediction import evaluate
 from bslife.inference.quantities import Quantity
 
 #: Times without an upper bound, whose posterior mean can be infinite or rest on a few draws.
-BY_MEDIAN = ("median", "quantile", "mean", "mrl")
+BY_MEDIAN = ("median", "quantile", "mean", "mrl", "scale")
 _BLOCK_CELLS = 1_000_000
 
 

@@ -1,9 +1,10 @@
 """Build models from formulas: ``bsf.bs("time ~ x", data, status="event")``.
 
-Each name is the ``from_formula`` of a model class.
+Each name but ``competing`` is the ``from_formula`` of a model class.
 """
 
 from bslife.models import catalogue
+from bslife.models.competing import competing
 from bslife.models.cox import CoxGammaProcessModel
 from bslife.models.gamma_rates import GammaRatesModel
 
@@ -26,6 +27,7 @@ __all__ = [
     "bs",
     "bsr",
     "bst",
+    "competing",
     "cox_gamma_process",
     "exponential",
     "gamma",

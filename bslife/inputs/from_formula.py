@@ -1,6 +1,7 @@
 """Read a model's data from formulas and a frame, under one row mask."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,8 @@ def read_formula(
     _question_laws(layout.formulas)
     sheet_rows.question_summary_row(sample.endog, sample.rows, log_response)
     dataset.check_sample(sample, layout)
-    return dataset.Dataset(layout, sample)
+    named = {name: keywords[name] if isinstance(keywords[name], str) else None for name in per_row}
+    return dataset.Dataset(replace(layout, keywords=named), sample)
 
 
 def _parse(formula: Any, sides: Mapping[str, Any]) -> tuple[str, list[str]]:

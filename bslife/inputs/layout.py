@@ -1,7 +1,7 @@
 """What a model keeps without its rows: names, counts, and how to read new covariates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +73,8 @@ class Layout:
         Units of each kind, and the rows dropped as "missing" or as "empty".
     formulas : Formulas or None
         None for a model built from arrays.
+    keywords : dict
+        A formula's per-row keywords, each with its column's name, or None if it had values.
     """
 
     endog_name: str
@@ -83,6 +85,7 @@ class Layout:
     offset: str | bool
     counts: dict[str, float]
     formulas: Formulas | None = None
+    keywords: dict[str, str | None] = field(default_factory=dict)
 
     @property
     def dispersion_names(self) -> list[str] | None:

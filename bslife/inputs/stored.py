@@ -26,7 +26,7 @@ def to_state(data: Dataset) -> dict[str, Any]:
     layout, sample = data
     state = {field: getattr(layout, field) for field in _LAYOUT_FIELDS}
     state |= {f"{side}_names": names for side, names in layout.side_names.items()}
-    state |= _rows_state(data, slice(None))
+    state |= _rows_state(data, slice(None)) | {"keywords": layout.keywords}
     if formulas := layout.formulas:
         state["witnesses"] = [design.witness for design in formulas.designs]
         state["moments"] = _moments(data)
@@ -73,6 +73,7 @@ def _sides(state: dict[str, Any], pattern: str) -> dict[str, Any]:
 def from_state(state: dict[str, Any], log_response: bool) -> Dataset:
     """Rebuild a saved dataset, with the names and counts that it had."""
     fields = {field: state[field] for field in _LAYOUT_FIELDS}
+    fields["keywords"] = state.get("keywords", {})
     layout = Layout(**fields, side_names=_sides(state, "{}_names"))
     sample = formulas = None
     try:
@@ -154,6 +155,7 @@ def without_incomplete(data: Dataset, incomplete: Array, rows: Rows, log_respons
     layout = replace(
         layout if layout.formulas else before, offset=before.offset, counts=layout.counts | dropped
     )
+    layout = replace(layout, keywords=before.keywords)
     sample = replace(sample, rows=rows.keep(~incomplete))
     check_sample(sample, layout)
     return Dataset(layout, sample)

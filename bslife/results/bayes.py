@@ -26,6 +26,7 @@ from bslife.reports.posterior import PosteriorOutcome
 from bslife.reports.predictions import PredictionResults
 from bslife.reports.summary import activation_energy_notes, count_facts
 from bslife.reports.tables import TextSummary, TextTable, fact_rows, number
+from bslife.results.answers import AnswerMethods
 from bslife.results.lifetime import LifetimeResults
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ _LOWEST_NAMED = 3
 _LATENT_COLUMNS = ["rate", "rate_sd", "rate_lower", "rate_upper", "frailty", "frailty_sd"]
 
 
-class BayesResults(SavableResults):
+class BayesResults(SavableResults, AnswerMethods):
     """Draws from a posterior, as ``fit_bayes`` returns them.
 
     Attributes

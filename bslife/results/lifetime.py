@@ -1,5 +1,6 @@
 """The results of a likelihood or robust fit, gathered from one module for each topic."""
 
+from bslife.results.answers import AnswerMethods
 from bslife.results.diagnostics import DiagnosticMethods
 from bslife.results.hypotheses import HypothesisMethods
 from bslife.results.life_tests import LifeTestMethods
@@ -8,7 +9,12 @@ from bslife.results.summaries import SummaryMethods
 
 
 class LifetimeResults(
-    SummaryMethods, HypothesisMethods, LifeTestMethods, PlotMethods, DiagnosticMethods
+    SummaryMethods,
+    HypothesisMethods,
+    LifeTestMethods,
+    PlotMethods,
+    DiagnosticMethods,
+    AnswerMethods,
 ):
     """A fitted lifetime regression, as :meth:`LifetimeModel.fit` returns it.
 

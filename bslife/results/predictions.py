@@ -35,8 +35,10 @@ class PredictionMethods(IntervalMethods):
             "cdf", "pdf", "hazard", "cumhazard", "rmst" (the mean of life cut off at `at`) or
             "mrl" (the mean life that remains at age `at`). With a cured share, "cure" is the
             chance of never failing; the mean, and a quantile beyond the plateau, are infinite.
-        at : float or sequence of float, optional
-            The probability for "quantile"; the time for "sf" and those after it.
+            "scale" is the inverse link of the predictor: Weibull's characteristic life.
+        at : float, sequence of float or str, optional
+            The probability for "quantile"; the time for "sf" and those after it. A column's
+            name gives each row its own. For "mrl" it defaults to `given`.
         given : float, str or array_like, optional
             The age already survived, for all rows or for each. `at` and predicted times stay
             total ages; only "mrl" is a remaining time.

@@ -335,3 +335,35 @@ def figures(cell):
         for draw in ("plot_hazard", "plot_probability", "plot_life_stress", "plot_residuals"):
             assert getattr(cell.res, draw)().axes[0].has_data()
     pyplot.close("all")
+
+
+@feature("Forecasts")
+def forecasts(cell):
+    ages, new = np.linspace(1, 4, len(cell.data)), cell.data[["x", "g"]]
+    asked = cell.case.response(1.5), new, cell.case.response(ages)
+    with pytest.warns(UserWarning, match="groups") if "lot" in cell.data else nullcontext():
+        row = cell.res.forecast(*asked, method="wald").summary_frame().iloc[0]
+    assert_allclose(row["predicted"], (1 - cell.law.sf(ages + 1.5) / cell.law.sf(ages)).sum(), 1e-5)
+    assert (
+        row["pi_lower"] <= row["ci_lower"] < row["predicted"] < row["ci_upper"] <= row["pi_upper"]
+    )
+
+
+@feature("Standardized predictions")
+def standardized_predictions(cell):
+    res, treated, at = cell.res, cell.data.assign(g=1.0), cell.case.response(5.0)
+    found = res.get_standardized({"g": 1.0}, "sf", at)
+    assert_allclose(
+        found.predicted, cell.case.distribution(res.params, treated).sf(5.0).mean(), 1e-5
+    )
+    by_hand = res.delta_method(lambda p: res.model.predict(p, treated, "sf", at).mean())
+    assert_allclose(found.se, by_hand.se, 1e-4)
+
+
+@feature("The Brier score")
+def brier(cell):
+    seen, at = cell.case.recorded(cell.data), cell.case.response(1e-3)
+    score = cell.res.brier_score(at)
+    if not (seen["t"] <= 1e-3).any():
+        assert_allclose(score, (cell.law.cdf(1e-3) ** 2).mean(), 1e-4, 1e-14)
+    assert 0.5 < cell.res.concordance().statistic < 1

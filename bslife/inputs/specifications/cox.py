@@ -117,7 +117,7 @@ class CoxSpecification(Specification):
         if not (
             which in ("mean", "mrl")
             or (which in BY_MEDIAN and (predicted > last).any())
-            or (which in AT_TIME and any(quantity.at > last for quantity in request.quantities))
+            or (which in AT_TIME and any(np.any(q.at > last) for q in request.quantities))
         ):
             return ""
         return (
