@@ -1,7 +1,8 @@
 """Lifetime regression for censored data, with robust fits and influence diagnostics."""
 
-from bslife import datasets, distributions, graphics, simulation
+from bslife import datasets, distributions, graphics, planning, simulation
 from bslife.formula.comparison import compare_families
+from bslife.inference.accuracy import Concordance
 from bslife.inputs.alerts import NoFiniteEstimateWarning
 from bslife.inputs.saving import load
 from bslife.inputs.schedule import Schedule
@@ -20,16 +21,20 @@ from bslife.models.catalogue import (
     MOLEModel,
     WeibullModel,
 )
+from bslife.models.competing import CompetingModel
 from bslife.models.cox import CoxGammaProcessModel
 from bslife.models.gamma_rates import GammaRatesModel
 from bslife.models.lifetime import LifetimeModel
 from bslife.reports.bootstrap import BootstrapResults
+from bslife.reports.derived import DerivedResults
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
+from bslife.reports.forecast import ForecastResults
 from bslife.reports.influence import Influence, LocalInfluence
 from bslife.reports.posterior_diagnosis import BayesDiagnosticReport
 from bslife.reports.posterior_influence import BayesInfluence
 from bslife.reports.predictions import PredictionResults
+from bslife.reports.standardized import StandardizedResults
 from bslife.results.bayes import BayesResults
 from bslife.results.comparison import compare
 from bslife.results.comparison_plots import (
@@ -37,6 +42,7 @@ from bslife.results.comparison_plots import (
     plot_comparison_cpo,
     plot_comparison_quantiles,
 )
+from bslife.results.competing import CompetingResults
 from bslife.results.lifetime import LifetimeResults
 from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
 
@@ -50,12 +56,17 @@ __all__ = [
     "BayesInfluence",
     "BayesResults",
     "BootstrapResults",
+    "CompetingModel",
+    "CompetingResults",
+    "Concordance",
     "CoxBayesResults",
     "CoxGammaProcessModel",
     "CoxResults",
+    "DerivedResults",
     "DiagnosticReport",
     "Envelope",
     "ExponentialModel",
+    "ForecastResults",
     "GammaModel",
     "GammaRatesModel",
     "GeneralizedGammaModel",
@@ -72,6 +83,7 @@ __all__ = [
     "NoFiniteEstimateWarning",
     "PredictionResults",
     "Schedule",
+    "StandardizedResults",
     "Surv",
     "WeibullModel",
     "arrhenius",
@@ -83,6 +95,7 @@ __all__ = [
     "graphics",
     "inverse_power",
     "load",
+    "planning",
     "plot_comparison",
     "plot_comparison_cpo",
     "plot_comparison_quantiles",

@@ -34,6 +34,7 @@ Which: TypeAlias = Literal[
     "median",
     "mean",
     "linear",
+    "scale",
     "quantile",
     "sf",
     "cdf",

@@ -154,7 +154,9 @@ class Predictions(Estimand):
     @property
     def vanishing(self) -> Self | None:
         quantity = self.quantity
-        is_life = quantity.which in ("median", "mean", "quantile", "scale") and quantity.given is None
+        is_life = (
+            quantity.which in ("median", "mean", "quantile", "scale") and quantity.given is None
+        )
         if not is_life or self.law.link.is_log:
             return None
         return replace(self, quantity=Quantity("linear", quantity.kernel))

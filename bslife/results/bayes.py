@@ -18,15 +18,17 @@ from bslife.reports.posterior_predictions import life_ratios
 from bslife.reports.posterior_summary import PosteriorSummary
 from bslife.reports.predictions import PredictionResults
 from bslife.reports.tables import TextSummary, number
+from bslife.results.answers import AnswerMethods
 from bslife.results.bayes_plots import BayesPlots
 from bslife.results.life_tests import LifeTestMethods
 from bslife.results.lifetime import LifetimeResults
+from bslife.results.structures import StructureMethods
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 
-class BayesResults(BayesPlots):
+class BayesResults(BayesPlots, AnswerMethods, StructureMethods):
     """Draws from a posterior, as ``fit_bayes`` returns them.
 
     Attributes

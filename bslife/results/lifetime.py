@@ -1,5 +1,6 @@
 """The results of a likelihood or robust fit, gathered from one module for each topic."""
 
+from bslife.results.answers import AnswerMethods
 from bslife.results.diagnostics import DiagnosticMethods
 from bslife.results.hypotheses import HypothesisMethods
 from bslife.results.life_tests import LifeTestMethods
@@ -15,6 +16,7 @@ class LifetimeResults(
     PlotMethods,
     DiagnosticMethods,
     StructureMethods,
+    AnswerMethods,
 ):
     """A fitted lifetime regression, as :meth:`LifetimeModel.fit` returns it.
 
