@@ -16,6 +16,7 @@ from bslife.families.derivatives import Array
 
 _LOG_SHAPE_SD = 2.0
 _CURE_EFFECT_SD = 2.5
+_GROUP_SHARE, _LOG_GROUP_SD = 0.3, 1.5
 _MOST_MAXIMA = 4
 _FARTHEST = 30.0  # in log time, beyond the censored times
 
@@ -56,6 +57,8 @@ class LifetimeTarget(Target[FamilyCases]):
         """Return normal priors on the coefficients, and lognormal ones on the shapes."""
         law, lifetimes = self.cases.law, self.cases.lifetimes
         family, offset = law.family, law.predictors[0].offset
+        if offset is not None and law.probe is not None:
+            offset = offset[law.probe].mean()
         net = lifetimes.typical - (offset if offset is not None and law.link.is_log else 0.0)
         scales = Scales.of(net, lifetimes, self.counts)
         result = self._location_priors(scales)
@@ -63,6 +66,9 @@ class LifetimeTarget(Target[FamilyCases]):
         for index, (name, centre) in enumerate(shapes, 1):
             own = self._cure_priors(index) if name == CURE else self._shape_priors(index, centre)
             result += own.needed(self.cases.has_ridges or name == family.boundary_name)
+        for index in range(1 + len(family.shape_names), len(law.predictors)):  # a group's sd
+            centre = np.log(_GROUP_SHARE * scales.typical)
+            result += self._shape_priors(index, centre, _LOG_GROUP_SD).needed(True)
         return result
 
     def _location_priors(self, scales: Scales) -> Priors:
@@ -70,6 +76,8 @@ class LifetimeTarget(Target[FamilyCases]):
         link, (design, _, offset) = law.link, law.predictors[0]
         assert design is not None
         held, counts = self.held[law.slices[0]], self.counts
+        if law.probe is not None:  # the stresses that the units met stand in for rows
+            design, counts = design[law.probe], np.ones(law.probe.sum())
         if link.is_log:
             return defaults.log_life_priors(design, counts, held, scales)
         level, sd = defaults.mean_and_sd(

@@ -58,7 +58,7 @@ class Target(ABC, Generic[OwnCases]):
     def merge_alike(self, start: Callable[[], Array]) -> None:
         """Merge rows that are the same, as most survivors in field data are."""
         cases, seen = self.cases, self.cases.recorded
-        if cases.groups is not None or cases.nrows < _FEWEST_MERGED:
+        if cases.groups is not None or cases.law.probe is not None or cases.nrows < _FEWEST_MERGED:
             return
         columns: list[Any] = [seen.lower, seen.upper, seen.entry, np.minimum(self.counts, 1.0)]
         for predictor in cases.law.predictors:

@@ -138,12 +138,12 @@ class CensoredModel(Savable, GenericLikelihoodModel):
                 "drop_cols is not available. Leave the term out, or hold it with fixed=."
             )
         per_row, (dispersion, cure), options = cls._sort_keywords(keywords, "")
+        typed = variants.keyword_code(per_row | {"subset": subset}, options)
         data = cls._with_structure(data, per_row, options)
         caller = caller_namespace(eval_env)
         read = read_formula(
             formula, data, dispersion, per_row, caller, subset, missing, cls._log_response, cure
         )
-        typed = variants.keyword_code(per_row | {"subset": subset}, options)
         return cls(read, missing=missing, **options).typed_as(typed)
 
     def typed_as(self, typed: dict[str, str] | None) -> Self:

@@ -33,8 +33,25 @@ class VariableModel(EvaluableModel):
         """
         if self._typed is not None:
             return self._typed
-        chosen = [n for n, v in self._options.items() if not _is_same(v, self._option_defaults[n])]
+        defaults = self._option_defaults | {"structure": self.structure}
+        chosen = [n for n, v in self._options.items() if not _is_same(v, defaults[n])]
         return {name: name for name in (*self.specification.sample.per_row, *chosen)}
+
+    @property
+    def structure(self) -> dict[str, Any] | None:
+        """What ties rows together or changes their stress, which a rival family must share.
+
+        :meta private:
+        """
+        return self._options.get("structure")
+
+    @property
+    def takes_groups(self) -> bool:
+        """Whether the class has ``groups=``.
+
+        :meta private:
+        """
+        return "groups" in self._row_keywords
 
     def fit_variant(
         self,
@@ -62,9 +79,10 @@ class VariableModel(EvaluableModel):
         :meta private:
         """
         spec = other.specification
-        refuse_unknown(spec.sample.per_row, cls._row_keywords, cls.__name__)
-        model = cls(spec.data, missing="drop", **options)
-        kept = (*spec.sample.per_row, "subset")
+        refuse_unknown(spec.sample.per_row, (*cls._row_keywords, "profile"), cls.__name__)
+        shared = {"structure": other.structure} if other.structure else {}
+        model = cls(spec.data, missing="drop", **options, **shared)
+        kept = (*spec.sample.per_row, "subset", "schedule")
         typed = {name: code for name, code in other.typed_keywords.items() if name in kept}
         return model.typed_as(typed | {n: repr(v) for n, v in options.items() if v is not None})
 

@@ -13,6 +13,7 @@ from bslife.bayes.prediction import BY_MEDIAN
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.hints import Side
+from bslife.inference.limits import SIDES, sided
 from bslife.inference.quantities import Quantity
 from bslife.inference.uncertainty import SCALES, Answers, Basis, Drawn, Estimated
 from bslife.inputs.alerts import warn_if
@@ -25,7 +26,6 @@ from bslife.reports.posterior import PosteriorOutcome
 AnyOutcome = Outcome | PosteriorOutcome
 CONTRASTS = ("difference", "ratio")
 AGES = ("median", "quantile", "mean", "rmst")
-_SIDES = ("both", "lower", "upper")
 _OWN_SCALES = {"sf": "sf", "cdf": "cdf", "cure": "logit"}
 
 
@@ -69,14 +69,11 @@ def contrasted(basis: Basis, forms: Array, base: Array, contrast: str, which: st
     return basis.answers(found.reshape(-1, found.shape[-1]), scale, by_median)
 
 
-def sided(limits: Callable[[float], Array], alpha: float, side: str, bounds: Any) -> Array:
+def checked_limits(limits: Callable[[float], Array], alpha: float, side: str, bounds: Any) -> Array:
     """Return two-sided limits, or a bound with all of `alpha` beyond it and the range's end."""
     check_alpha(alpha)
-    check_choice("side", side, _SIDES)
-    if side == "both":
-        return limits(alpha)
-    found = limits(2 * alpha)
-    return np.where((np.arange(2) == (side == "upper")) | np.isnan(found), found, bounds)
+    check_choice("side", side, SIDES)
+    return sided(limits, alpha, side, np.asarray(bounds))
 
 
 def with_at(index: pd.Index, points: pd.Index | None) -> pd.Index:
@@ -123,7 +120,7 @@ class DerivedResults:
         ndarray
             Lower and upper limits, in the order of :meth:`summary_frame`'s rows.
         """
-        return sided(self._answers.limits, alpha, side, self._answers.bounds)
+        return checked_limits(self._answers.limits, alpha, side, self._answers.bounds)
 
     def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Tabulate the values.

@@ -108,7 +108,7 @@ class ForecastResults:
             bounds = [(own.expected_quantile, own.count.quantile) for own in self._found]
             return np.array([[list(map(bound, levels)) for bound in pair] for pair in bounds])
 
-        found = derived.sided(limits, alpha, side, [0.0, self.units]).reshape(-1, 4)
+        found = derived.checked_limits(limits, alpha, side, [0.0, self.units]).reshape(-1, 4)
         table = np.column_stack([[own.expected for own in self._found], found])
         names = ["predicted", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
         return pd.DataFrame(table, self._horizons, names)

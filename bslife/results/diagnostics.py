@@ -44,7 +44,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         nrep: int = 199,
         rng: Seed | None = None,
         *,
-        censoring: Censoring = "random",
+        censoring: Censoring | None = None,
         strata: PerRow | None = None,
         groups: PerRow | None = None,
     ) -> DiagnosticReport:
@@ -94,6 +94,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
                 "The checks of the distribution, a plateau and the cases treat rows as "
                 "independent; the others allow for the clusters."
             )
+        if self._spec.simulation_caution:
+            notes.append("Simulated samples hold each unit's last stress from the time it left.")
+        notes.append(self.outcome.wald_caution())
         return DiagnosticReport(self.outcome, verdict, simulator, notes)
 
     def _residual_panel(self, values: Array, ylabel: str, against: str, centre: float) -> Panel:
@@ -169,7 +172,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         nrep: int = 199,
         rng: Seed | None = None,
         *,
-        censoring: Censoring = "random",
+        censoring: Censoring | None = None,
         strata: PerRow | None = None,
         groups: PerRow | None = None,
     ) -> Figure:

@@ -153,6 +153,12 @@ class HistorySpecification(FamilySpecification):
             "estimator='robust'."
         )
         return super().refusals | {
+            "standardization": "A stress that changes has no one value to set. Use predict() "
+            "with each schedule= in turn.",
+            "accuracy": "A unit's history is no covariate that was known at the start, so it "
+            "cannot be scored as one. Use plot_exposure() or diagnose().",
+            "hazard_ratios": "Under cumulative exposure the hazard depends on past stress too. "
+            "Use time_ratios().",
             "huber": past,
             "sinha": past,
             "levels": "A unit with a stress history has no single level of stress. Use "

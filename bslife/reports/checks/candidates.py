@@ -90,9 +90,11 @@ class Candidate:
 
     def _arrays(self, spec: Specification) -> tuple[Array, list[str], str]:
         """Return the new columns as a user would make them, their names, and that code."""
-        design, pieces = location_design(spec), []
+        assert spec.data.sample is not None  # the rows as given, of which a unit may have several
+        design, pieces = spec.data.sample.design.matrix, []
         for term in self.terms:
-            pieces.append((design[:, term.part.start], f"X[:, {spec.columns[term.part.start]}]"))
+            column = spec.columns[term.part.start]
+            pieces.append((design[:, column], f"X[:, {column}]"))
         (values, text), (others, other_text) = pieces[0], pieces[-1]
         if self.kind == "shape":
             names = [term.name for term in self.terms]
@@ -108,7 +110,8 @@ class Candidate:
 
     def dataset(self, spec: Specification) -> tuple[Dataset, dict[str, str]]:
         """Return the data with this step taken, and the code of the arguments that change."""
-        sample, layout = spec.sample, spec.layout
+        layout, sample = spec.data
+        assert sample is not None
         if texts := self.formulas(spec):
             computed: dict[str, Any] = {}
             if self.terms[0].name in sample.computed and self.kind in _CURVES:

@@ -122,7 +122,11 @@ def _form_and_shape(subject: Subject) -> list[Finding]:
     terms = candidates.main_terms(spec, fit)
     tried, left = candidates.form_candidates(spec, terms, failure_count(fit))
     findings, unchecked = _added_terms(subject, "form", 0, tried), [left]
-    if law.dispersion is not None and law.predictors[law.dispersion].size:
+    if spec.has_histories:
+        unchecked += ["a shape that changes with the covariates (they change with time)"] * bool(
+            terms
+        )
+    elif law.dispersion is not None and law.predictors[law.dispersion].size:
         tried, left = candidates.shape_candidates(terms)
         findings += _added_terms(subject, "shape", law.dispersion, tried)
         unchecked.append(left)
@@ -237,16 +241,23 @@ def _costly_families(subject: Subject, hazard: Finding, known: list[Finding]) ->
     return found
 
 
-def check_groups(subject: Subject, test: ClusterTest, groups: Array, code: str) -> Finding:
-    """Return the finding on groups, whose `code` is what the user would pass to ``fit``."""
+def check_groups(
+    subject: Subject, test: ClusterTest, groups: Array, labels: Any, code: str
+) -> Finding:
+    """Return the finding on groups, whose `code` is what the user would pass for them."""
     finding = Finding("groups", code.strip("'"), test.pvalue, test.gain - 2, level=LEVELS["groups"])
     if test.pvalue > finding.level:
         return finding
     finding.significant, finding.matters = True, test.inflation > _NOTICEABLE_INFLATION
     finding.complaint = f"units in the same group of {finding.term} are alike"
-    finding.remedy = subject.call({}, fit=clustered(code))
-    finding.rival = subject.rival(covariance=Covariance("cluster", groups))
+    finding.remedy = subject.call({"groups": code}, fit="")
+    finding.rival = None if subject.spec.has_histories else subject.with_groups(labels[groups])
+    if finding.rival is None:
+        finding.remedy = subject.call({}, fit=clustered(code))
+        finding.rival = subject.rival(covariance=Covariance("cluster", groups))
     if finding.rival is not None:
-        ratios = finding.rival.outcome.estimate.log_errors / subject.fit.estimate.log_errors
+        own = np.s_[: max(len(subject.spec.parameters.coefficients), 1)]
+        errors = finding.rival.outcome.estimate.log_errors, subject.fit.estimate.log_errors
+        ratios = errors[0][own] / errors[1][own]
         finding.effect = float(np.fmax.reduce(ratios) - 1)
     return finding

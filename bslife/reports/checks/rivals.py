@@ -143,12 +143,22 @@ class Subject:
         designs = {"cure": (np.ones((len(spec.sample.endog), 1)), ["const"])}
         return variants.with_designs(spec.data, designs), {"cure": "np.ones(len(X))"}
 
+    def with_groups(self, labels: Any) -> Any:
+        """Return the results with an effect for each group of rows; None if there are none."""
+        layout, sample = self.spec.data
+        if sample is None or "groups" in sample.per_row or not self.model.takes_groups:
+            return None
+        per_row = {**sample.per_row, "groups": np.asarray(labels)}
+        grouped = Dataset(layout, replace(sample, per_row=per_row))
+        found = self.rival(grouped, covariance=Covariance())
+        return found if found is not None and found.outcome.fit.solution.stationary else None
+
     def arguments(self, changes: Mapping[str, str | None], other_family: bool = False) -> str:
         """Return the code of the model's arguments. A change to None removes one."""
         spec, typed = self.spec, self.model.typed_keywords
         formulas, sides = spec.layout.formulas, spec.layout.side_names
         if other_family:
-            kept = (*spec.sample.per_row, "subset")
+            kept = (*spec.sample.per_row, "subset", "schedule")
             typed = {name: code for name, code in typed.items() if name in kept}
             typed |= {"fixed": repr(self._held_slopes)} if self._held_slopes else {}
         known: dict[str, str | None] = {"response": "y", "location": "X"}

@@ -21,7 +21,7 @@ class Simulator:
 
     def __init__(self, outcome: Outcome, nrep: int, rng: Any, censoring: Any, strata: Any) -> None:
         self._outcome, self._nrep, fit = outcome, nrep, outcome.fit
-        self._censoring, self._strata = censoring, outcome.strata(strata)
+        self._censoring, self._strata = outcome.censoring_design(censoring, strata)
         CensoringPlan(fit.cases.recorded, self._censoring, self._strata)  # a wrong one is an error
         given = np.random.default_rng(0 if rng is None else rng)
         self._rng = deepcopy(given)

@@ -127,7 +127,8 @@ def _check_groups(subject: Subject, codes: Array, code: str, verdict: Verdict) -
     elif (test := cluster_test(fit, codes)) is None:
         subject.unchecked.append("the groups (the model gives each its own coefficient)")
     else:
-        verdict.clusters, finding = test, model_checks.check_groups(subject, test, codes, code)
+        verdict.clusters = test
+        finding = model_checks.check_groups(subject, test, codes, verdict.groups, code)
         own = fit.covariance.groups
         # Errors that allow for these clusters, or for coarser ones, are the remedy already.
         if own is not None and len(np.unique(np.c_[own, codes], axis=0)) == codes.max() + 1:
@@ -153,6 +154,9 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
     """Check again with tied times as intervals; the alarms that vanish were the rounding's."""
     cases, accounts = subject.fit.cases, list[tuple[Array, Rounding, Subject]]()
     for rounding in roundings(cases.recorded, cases.by_row.counts):
+        if subject.spec.has_histories:
+            subject.unchecked.append("the tied times (if they are rounded, give them with upper=)")
+            return
         if other := subject.with_lifetimes(rounding.intervals(cases.recorded)):
             accounts.append((other.fit.solution.value - _TIE * len(accounts), rounding, other))
     if not accounts:
