@@ -33,10 +33,15 @@ def few_failures(spec: Specification, record: dict[str, Any]) -> str:
 
 
 def few_clusters(record: dict[str, Any]) -> str:
-    """Return a caution if a cluster covariance is referred to the normal with few clusters."""
+    """Return a caution if a cluster covariance rests on few clusters."""
     clusters = record["n_groups"]
-    if not clusters or clusters >= _FEWEST_CLUSTERS or record.get("use_t"):
+    if not clusters or clusters >= _FEWEST_CLUSTERS:
         return ""
+    if record.get("use_t"):
+        return (
+            f"With only {clusters} clusters, limits for a covariate that is constant within "
+            "clusters are too short, even with t."
+        ) * (clusters < _FEWEST_CLUSTERS / 2)
     return (
         f"With only {clusters} clusters, Wald limits are too short and p-values too small; "
         "refit with use_t=True."

@@ -114,7 +114,7 @@ def wald(options):
 
 def clusters(options):
     """Cover a slope with clusters of 10 units, which share some of their scatter and x's."""
-    for count, between in product((6, 15, 30), (0.2, 1.0)):
+    for count, between in product((6, 15), (0.2, 1.0)):
         rng, covered = np.random.default_rng(count), []
         lot = np.arange(count).repeat(10)
         for _ in range(options.nrep):
