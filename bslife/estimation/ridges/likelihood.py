@@ -39,7 +39,7 @@ class RidgeLikelihood(Likelihood):
     def summits(self, coordinates: Coordinates) -> Solution:
         """Return the highest few ends of the search."""
         if coordinates not in self._ends:
-            self.search(coordinates, MAXITER)
+            self._ends[coordinates] = searching.search(self, coordinates, MAXITER)[0]
         return self._ends[coordinates]
 
     def far_ends(self, coordinates: Coordinates, theta: Array) -> Solution:
