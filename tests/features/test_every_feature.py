@@ -261,6 +261,13 @@ def profile_limits(cell):
         assert_allclose(2 * (cell.res.llf - held.llf), stats.chi2.ppf(0.95, 1), atol=2e-3)
 
 
+@feature("Limits from r*")
+def rstar_limits(cell):
+    """With 90 rows the correction is a small part of the profile interval."""
+    found, profile = (quietly(cell.res.conf_int, 0.2, m).loc["x"] for m in ("rstar", "profile"))
+    assert 0 < np.abs(found - profile).max() < 0.15 * (profile[1] - profile[0])
+
+
 @feature("The bootstrap")
 def bootstrap(cell):
     res = cell.res
