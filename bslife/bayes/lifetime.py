@@ -32,6 +32,7 @@ class LifetimeTarget(Target[FamilyCases]):
         self._working, self._coordinates = working, coordinates
         self.merge_alike(lambda: coordinates.log_params(working.start()))
         self.cost = self.summed.nrows + 8 * int(self.summed.lifetimes.bracketed.sum())
+        self.cost *= reported.cost / reported.law.family.cost  # integrals over groups or histories
 
     def starts(self) -> Array:
         """Return least squares, and the likelihood's distinct finite maxima."""

@@ -130,6 +130,8 @@ def _directions(law: Law, theta: Array, nrows: int, at: Array) -> Array:
 
 def _shared_directions(law: Law, theta: Array, at: Array) -> Array | None:
     """Return the directions of one row if all rows have the same, as with constant shapes."""
+    if law.probe is not None:  # each unit may have a history of its own
+        return None
     rows = np.unique([end(v) for v in law.linear(theta) for end in (np.argmin, np.argmax)])
     probes = _directions(law.take(rows), theta, len(rows), at)
     return probes[:1] if np.allclose(probes, probes[0], rtol=1e-4, atol=1e-6) else None

@@ -37,6 +37,9 @@ class ByCoefficient(Law):
     def gradient(self, first: Sequence[Array]) -> Array:
         return self._flat.gradient(first)
 
+    def jacobian(self, entries: Sequence[Sequence[Array]]) -> Array:
+        return self._flat.jacobian(entries)
+
     def steps(self, linear: Sequence[Array], size: float) -> list[Values]:
         steps: list[Values] = []
         for index, (design, count, _) in enumerate(self.predictors):

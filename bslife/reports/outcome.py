@@ -190,6 +190,7 @@ class Outcome:
     def canonical_parameter(self, censoring: str | None, strata: Any) -> CanonicalParameter:
         """Return what r* needs to know of the samples that might have been."""
         cases = self.fit.cases
+        self.spec.refuse("rstar")
         if cases.groups is not None:
             raise ValueError(
                 "r* follows each row's own possible outcomes, but the rows of a group depend on "

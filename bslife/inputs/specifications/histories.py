@@ -159,6 +159,9 @@ class HistorySpecification(FamilySpecification):
             "cannot be scored as one. Use plot_exposure() or diagnose().",
             "hazard_ratios": "Under cumulative exposure the hazard depends on past stress too. "
             "Use time_ratios().",
+            "rstar": "r* needs a density that is smooth in time, and a change of stress breaks "
+            "it. Use method='bootstrap' or 'profile'.",
+            "cure": "A cured share has no one stress to depend on. Drop cure=.",
             "huber": past,
             "sinha": past,
             "levels": "A unit with a stress history has no single level of stress. Use "
