@@ -28,7 +28,9 @@ def members(cls):
     """Return our public members, less those that a public base class lists."""
     listed = {b for base in cls.__mro__[1:] if base.__name__ in bslife.__all__ for b in base.mro()}
     ours = [b for b in cls.__mro__ if b.__module__.startswith("bslife") and b not in listed]
-    return sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
+    found = {name: value for base in ours for name, value in vars(base).items()}
+    private = {name for name, value in found.items() if ":meta private:" in (value.__doc__ or "")}
+    return sorted(name for name in found.keys() - private if not name.startswith("_"))
 
 
 def offered():
