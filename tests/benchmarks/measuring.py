@@ -46,13 +46,21 @@ def sample(family, nrows, ncovariates, seed=0):
     return Sample(observed, exog, status)
 
 
-def seconds(work, budget=2.0):
+def field(whole_days, nrows=30_000):
+    """Draw units of all ages up to three years, of which 1% have failed."""
+    rng = np.random.default_rng(0)
+    age = rng.uniform(95, 1095, nrows)
+    age, life = np.ceil(age) if whole_days else age, 28_000 * rng.weibull(1.2, nrows)
+    return pd.DataFrame({"t": np.minimum(life, age), "event": life <= age})
+
+
+def seconds(work, budget=2.0, clock=time.perf_counter):
     """Return the median time of repeated calls, and the result; a slow call is made once."""
     times = []
     while sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return float(np.median(times)), result
 
 
