@@ -139,21 +139,17 @@ def causes(designs, nrep, seed):
 
 
 def peer(nrep, seed):
-    """Print how often surpyval's report fails, and how often a check of the right kind does."""
+    """Print how often any check of surpyval's report fails."""
     import surpyval
 
-    kinds = {"form": "functional_form", "shape": "common_shape", "distribution": "distribution"}
-    for name, cause in misfits.CAUSES.items():
+    for name in misfits.CAUSES:
         fitter = surpyval.LogNormalAFT if name == "weibull_as_lognormal" else surpyval.WeibullAFT
         found = []
         for number in range(nrep):
             data = misfits.regression_data(name, 100, np.random.default_rng([seed, number]))
             model = fitter.fit(data["t"], data[["x", "g", "z"]].to_numpy(), c=1 - data["event"])
-            failed = model.diagnose(random_state=0).table.query("verdict == 'fail'")["check"]
-            found.append(
-                [len(failed) > 0, any(kinds.get(cause, "no such check") in c for c in failed)]
-            )
-        print(f"surpyval, {name}: any, right kind, % of {nrep}: {100 * np.mean(found, axis=0)}")
+            found.append(model.diagnose(random_state=0).table["verdict"].eq("fail").any())
+        print(f"surpyval, {name}: % of {nrep}: any {100 * np.mean(found):.0f}", flush=True)
 
 
 def seconds(work, repeats):
