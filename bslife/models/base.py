@@ -14,7 +14,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from bslife.families.derivatives import Array
 from bslife.hints import Frame, NewRows
-from bslife.inputs import stored
+from bslife.inputs import stored, variants
 from bslife.inputs.dataset import Dataset
 from bslife.inputs.from_arrays import read_arrays
 from bslife.inputs.from_formula import read_formula
@@ -54,6 +54,8 @@ class CensoredModel(Savable, GenericLikelihoodModel):
     _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None}
     #: Whether the response is a log time already.
     _log_response: ClassVar[bool] = False
+    #: The code of the keywords given to ``from_formula``, for the calls that reports recommend.
+    _typed: dict[str, str] | None = None
 
     def __init__(
         self,
@@ -134,7 +136,16 @@ class CensoredModel(Savable, GenericLikelihoodModel):
         read = read_formula(
             formula, data, dispersion, per_row, caller, subset, missing, cls._log_response, cure
         )
-        return cls(read, missing=missing, **options)
+        typed = variants.keyword_code(per_row | {"subset": subset}, options)
+        return cls(read, missing=missing, **options).typed_as(typed)
+
+    def typed_as(self, typed: dict[str, str] | None) -> Self:
+        """Note the code of the keywords, and return the model.
+
+        :meta private:
+        """
+        self._typed = typed
+        return self
 
     @classmethod
     def _sort_keywords(
@@ -199,15 +210,17 @@ class CensoredModel(Savable, GenericLikelihoodModel):
 
         :meta private:
         """
-        return type(self)(data, missing=self._missing, **self._options)
+        return type(self)(data, missing=self._missing, **self._options).typed_as(self._typed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "data": stored.to_state(self.specification.data),
             "options": self._options,
             "missing": self._missing,
+            "typed": self._typed,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         data = stored.from_state(state["data"], self._log_response)
         type(self).__init__(self, data, missing=state["missing"], **state["options"])
+        self._typed = state.get("typed")

@@ -14,7 +14,7 @@ from bslife.hints import CovType, EstimatorName, Params, Seed
 from bslife.inputs import fit_options
 from bslife.inputs.messages import check_count, refuse_unknown
 from bslife.inputs.priors import read_priors
-from bslife.models.evaluation import EvaluableModel
+from bslife.models.variants import VariableModel
 from bslife.reports.outcome import Outcome
 from bslife.reports.posterior import PosteriorOutcome
 from bslife.results.bayes import BayesResults
@@ -23,10 +23,9 @@ from bslife.results.lifetime import LifetimeResults
 _FEWEST_DRAWS = 20
 
 
-class FittableModel(EvaluableModel):
+class FittableModel(VariableModel):
     """A model that can be fitted by any estimator."""
 
-    _results: ClassVar[type[LifetimeResults]] = LifetimeResults
     _bayes_results: ClassVar[type[BayesResults]] = BayesResults
 
     def fit(
