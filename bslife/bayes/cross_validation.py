@@ -7,12 +7,14 @@ import numpy as np
 from bslife.bayes.posterior import Posterior, least_work
 from bslife.bayes.warmup import effective_share
 from bslife.blocks import blocks
+from bslife.estimation.condensed import Condensed
 from bslife.estimation.parallel import progress_bar
 from bslife.families.derivatives import Array
 from bslife.families.kernels import log_sum_exp
 
 _BLOCK_CELLS = 1_000_000
 _EVEN_SHARE = 0.6  # weights this even need no smoothing
+_CROWD_SHARE = 0.99  # a survivor with weights this even is read off its neighbours
 # Pareto's k is noisy, and can pass weights that miss the tail; their unevenness still shows.
 _DOUBTFUL_SHARE, _UNSTABLE_SHARE = 0.15, 0.05
 _MOST_PARETO_K = 0.7
@@ -36,12 +38,20 @@ def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Genera
     own = np.arange(len(target.counts)) if alike is None else alike.firsts
     nrows, removed = len(own), np.minimum(target.counts[own], 1.0)
     log_cpo, unstable, evenness = np.empty(nrows), np.zeros(nrows, bool), np.empty(nrows)
-    with progress_bar(nrows, "Leaving one out") as bar:
-        for rows in blocks(nrows, len(log_params), _BLOCK_CELLS):
-            densities = target.log_predictive(log_params, rows if alike is None else own[rows])
+    left = np.arange(nrows)
+    if few := target.few:
+        found, shares = (few.interpolated(each) for each in _at_nodes(few, log_params))
+        is_easy = (shares > _CROWD_SHARE) & (removed[few.crowd] == 1)
+        done = few.crowd[is_easy]
+        log_cpo[done], evenness[done], left = found[is_easy], shares[is_easy], np.delete(left, done)
+    with progress_bar(len(left), "Leaving one out") as bar:
+        for block in blocks(len(left), len(log_params), _BLOCK_CELLS):
+            rows = left[block]
+            whole = alike is None and not few
+            densities = target.log_predictive(log_params, block if whole else own[rows])
             log_weights, evenness[rows], unstable[rows] = smoothed(-removed[rows] * densities)
             log_cpo[rows] = log_sum_exp(log_weights + densities) - log_sum_exp(log_weights)
-            bar.update(rows.stop - rows.start)
+            bar.update(len(rows))
 
     affordable = _REFIT_WORK // least_work(target, _REFIT_DRAWS * _REFIT_CHAINS)
     doubtful = np.flatnonzero(unstable | (evenness < _DOUBTFUL_SHARE)).tolist()
@@ -50,6 +60,17 @@ def leave_one_out(posterior: Posterior, log_params: Array, rng: np.random.Genera
         log_cpo[row], unstable[row] = _refitted(posterior, log_params, own[row], rng)
     kinds = own if alike is None else alike.kinds
     return Ordinates(log_cpo[kinds], (unstable | ~np.isfinite(log_cpo))[kinds])
+
+
+def _at_nodes(few: Condensed, log_params: Array) -> Array:
+    """Return the log CPO of a survivor at each node, and the evenness of its weights."""
+    nodes, found = few.cases.take(few.nodes), []
+    for block in blocks(nodes.nrows, len(log_params), _BLOCK_CELLS):
+        densities = nodes.log_predictive(log_params, block)
+        found.append(
+            [np.log(len(log_params)) - log_sum_exp(-densities), effective_share(-densities)]
+        )
+    return np.hstack(found)
 
 
 def smoothed(log_weights: Array) -> tuple[Array, Array, Array]:

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bslife.bayes.alike import Alike
 from bslife.bayes.priors import triangular
 from bslife.bayes.target import in_batches
 from bslife.blocks import spread_subsample
+from bslife.estimation.alike import Alike
 from bslife.estimation.cases import Cases
 from bslife.estimation.estimate import Estimate
 from bslife.estimation.law import Law

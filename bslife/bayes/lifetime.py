@@ -44,6 +44,8 @@ class LifetimeTarget(Target[FamilyCases]):
             found = estimator.solve(working, coordinates, np.vstack([found.theta, scattered]))
         found = found.select(is_converged(working, coordinates, found))
         _, distinct = np.unique(-found.value.round(4), return_index=True)
+        if len(distinct):
+            self.condense(coordinates.log_params(found.theta))
         return coordinates.log_params(np.vstack([found.theta[distinct[:_MOST_MAXIMA]], start]))
 
     def units(self) -> Array:

@@ -9,15 +9,17 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from bslife.bayes.alike import Alike
 from bslife.bayes.priors import Priors
 from bslife.blocks import blocks
+from bslife.estimation.alike import Alike
 from bslife.estimation.cases import Cases
+from bslife.estimation.condensed import Condensed, condensed
 from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
 
 _BLOCK_CELLS = 16_384
 _FEWEST_MERGED = 500
+_CONDENSED_ERROR = 1e-4  # in the log-likelihood
 
 OwnCases = TypeVar("OwnCases", bound=Cases, covariant=True)
 
@@ -53,6 +55,8 @@ class Target(ABC, Generic[OwnCases]):
         #: The cases that :meth:`loglike` adds up, and which rows they stand for if some are merged.
         self.summed: Cases = cases
         self.alike: Alike | None = None
+        #: What stands in for :attr:`summed`, if anything does.
+        self.few: Condensed | None = None
 
     @np.errstate(all="ignore")
     def merge_alike(self, start: Callable[[], Array]) -> None:
@@ -71,6 +75,13 @@ class Target(ABC, Generic[OwnCases]):
             self.alike = alike
             self.summed = replace(cases.take(alike.firsts), weights=alike.totals(self.counts))
 
+    @np.errstate(all="ignore")
+    def condense(self, log_params: Array) -> None:
+        """Let a few rows stand in for crowds of survivors, if they agree at some likely points."""
+        if few := condensed(self.summed):
+            errors = few.cases.value(log_params) - self.summed.value(log_params)
+            self.few = few if np.abs(errors).max() < _CONDENSED_ERROR else None
+
     def without(self, case: int) -> Self:
         """Return the likelihood without one unit of a case."""
         counts, reduced = self.summed.counts.copy(), copy(self)
@@ -78,6 +89,7 @@ class Target(ABC, Generic[OwnCases]):
             self.cases.counts[case], 1.0
         )
         reduced.summed = replace(self.summed, weights=counts)
+        reduced.few = self.few and condensed(reduced.summed)
         return reduced
 
     def latent_draws(
@@ -93,7 +105,8 @@ class Target(ABC, Generic[OwnCases]):
 
     def loglike(self, log_params: Array) -> Array:
         """Return the log-likelihood of each point, up to a constant."""
-        return in_batches(self.summed.value, log_params, self.summed.nrows)
+        cases = self.few.cases if self.few else self.summed
+        return in_batches(cases.value, log_params, cases.nrows)
 
     def log_predictive(self, log_params: Array, rows: Any) -> Array:
         """Return the log density of one unit of each of some rows, given all other units."""

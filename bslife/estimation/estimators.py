@@ -1,6 +1,7 @@
 """The interface of an estimator, and maximum likelihood."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from bslife.blocks import spread_subsample
 from bslife.estimation.cases import Cases
+from bslife.estimation.condensed import condensed
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.newton import MAXITER, Solution
 from bslife.families.derivatives import Array
@@ -72,6 +74,8 @@ class Estimator(ABC):
     @np.errstate(all="ignore")
     def search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:
         """Solve one sample without a start; return a batch of one."""
+        if (solution := self._from_condensed(cases, coordinates, maxiter)) is not None:
+            return solution
         size = cases.ncases // _SUBSAMPLE_FRACTION
         if cases.ncases > WARM_START_ROWS and size > _ROWS_PER_PARAMETER * len(coordinates.root):
             rows = spread_subsample(cases.ncases, size)
@@ -82,6 +86,18 @@ class Estimator(ABC):
                 if solution.stationary[0]:
                     return solution
         return self._search(cases, coordinates, maxiter)
+
+    def _from_condensed(
+        self, cases: Cases, coordinates: Coordinates, maxiter: int
+    ) -> Solution | None:
+        """Search on a few rows that stand in for many survivors, and finish on all of them."""
+        if (few := condensed(cases)) is None:
+            return None
+        rough = self.take(few.rows).search(few.cases, coordinates, maxiter)
+        solution = self.solve(cases, coordinates, rough.theta, maxiter)
+        if not (solution.stationary[0] and rough.stationary[0]):
+            return None
+        return replace(solution, iterations=rough.iterations + solution.iterations)
 
     def estimate(
         self, cases: Cases, coordinates: Coordinates, start: Array | None, maxiter: int
@@ -130,7 +146,8 @@ class MaximumLikelihood(Estimator):
     @np.errstate(all="ignore")
     def search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:
         if cases.has_ridges:  # a subsample can end on another ridge
-            return cases.search(coordinates, maxiter)
+            found = self._from_condensed(cases, coordinates, maxiter)
+            return cases.search(coordinates, maxiter) if found is None else found
         return super().search(cases, coordinates, maxiter)
 
     def _search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:

@@ -1,8 +1,11 @@
 """Other maxima of a likelihood, and other ridges, that are nearly as high as the fit's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bslife.estimation import starts
+from bslife.estimation.condensed import condensed
 from bslife.estimation.fit import Fit
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import MAXITER, Solution
@@ -20,6 +23,14 @@ def rivals(fit: Fit, depth: float, at_infinity: bool = True) -> list[Solution]:
     A family whose first maximum is kept has its limits at infinity searched only on request.
     """
     cases, coordinates = fit.cases, fit.coordinates
+    if few := condensed(cases):
+        # The search is the costly part, and it seldom finds anything to finish on all rows.
+        height = few.cases.value(fit.theta[None])[0]
+        rough = replace(fit, cases=few.cases, solution=replace(fit.solution, value=height))
+        return [
+            cases.climb(coordinates, end.theta[None], MAXITER).select(0)
+            for end in rivals(rough, depth, at_infinity)
+        ]
     if isinstance(cases, RidgeLikelihood):
         if not ridges_of(cases.law).is_unimodal:
             ends = cases.summits(coordinates)
