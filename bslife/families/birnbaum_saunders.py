@@ -10,6 +10,17 @@ from bslife.families.kernels import Kernel, Normal, Student
 _LOG_TWO = np.log(2.0)
 
 
+def _sinh_and_cosh(x: Array) -> tuple[Array, Array]:
+    """Return both; on long arrays from one exponential, which is several times as fast."""
+    if np.size(x) < 2000:
+        return np.sinh(x), np.cosh(x)
+    up = 0.5 * np.exp(x)
+    down = 0.25 / up
+    sinh, small = up - down, np.flatnonzero(np.abs(x) < 0.01)  # where the difference cancels
+    sinh.put(small, np.sinh(x.take(small)))
+    return sinh, up + down
+
+
 class BirnbaumSaunders(Family):
     """``F = Phi((2/alpha) sinh(e/2))``; the location is the log median."""
 
@@ -23,8 +34,8 @@ class BirnbaumSaunders(Family):
     ) -> tuple[Derivatives, Derivatives]:
         (log_alpha,) = log_shapes
         inverse_alpha, half = np.exp(-log_alpha), 0.5 * e
-        z = np.sinh(half) * (2 * inverse_alpha)
-        slope = np.cosh(half) * inverse_alpha
+        z, slope = _sinh_and_cosh(half)
+        z, slope = z * (2 * inverse_alpha), slope * inverse_alpha
         log_slope = np.log(slope)
         if not order:
             return Derivatives(z), Derivatives(log_slope)

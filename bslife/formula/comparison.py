@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bslife.estimation.parallel import progress_bar
 from bslife.formula import api
 from bslife.hints import Frame
 from bslife.inputs.alerts import warn
@@ -61,11 +62,13 @@ def compare_families(
     # The formula's names are the caller's, not this function's.
     model_keywords["eval_env"] = caller_namespace(model_keywords.get("eval_env"))
     fits, errors = {}, {}
-    for name, build in builders.items():
-        try:
-            fits[name] = _fit(build(formula, data, **model_keywords))
-        except Exception as error:  # whatever stops one family is reported with the others
-            errors[name] = error
+    with progress_bar(len(builders), "Fitting families") as bar:
+        for name, build in builders.items():
+            try:
+                fits[name] = _fit(build(formula, data, **model_keywords))
+            except Exception as error:  # whatever stops one family is reported with the others
+                errors[name] = error
+            bar.update()
     if not fits:
         raise next(iter(errors.values()))
     table = compare(fits)

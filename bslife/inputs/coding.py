@@ -9,11 +9,13 @@ import patsy.builtins
 
 from bslife.families.derivatives import Array
 from bslife.inputs import stateful, values
-from bslife.inputs.columns import plain_column
+from bslife.inputs.anchoring import aligned_column
+from bslife.inputs.columns import Rows, plain_column
 from bslife.inputs.expressions import Expression
 from bslife.inputs.values import Levels
 
 _CELLS_PER_BLOCK = 65_536
+_FEWEST_PACKED_ROWS = 50_000
 _NO_NAMES = patsy.EvalEnvironment([])
 
 
@@ -71,14 +73,16 @@ def build(info: Any, coded: Mapping[str, Any], nrows: int) -> Array:
 
     It equals patsy's, which looks up each row's level in a Python loop.
     """
-    matrix, start = np.empty((nrows, len(info.column_names))), 0
-    parts = []
+    parts, start = [], 0
     for subterm in (subterm for subterms in info.term_codings.values() for subterm in subterms):
         contrasts = {f.code: c.matrix for f, c in subterm.contrast_matrices.items()}
         factors = [(coded[f.code], contrasts.get(f.code)) for f in subterm.factors]
         parts.append((slice(start, start := start + subterm.num_columns), factors))
     if not coded:  # nothing but an intercept
-        return np.ones(matrix.shape)
+        return np.ones((nrows, start))
+    if (ready := _already_packed([factors for _, factors in parts], nrows)) is not None:
+        return ready
+    matrix = np.empty((nrows, start))
     step = max(_CELLS_PER_BLOCK // max(start, 1), 1024)
     for rows in (slice(first, first + step) for first in range(0, nrows, step)):
         for columns, factors in parts:
@@ -87,6 +91,32 @@ def build(info: Any, coded: Mapping[str, Any], nrows: int) -> Array:
         if isinstance(value, Levels) and value.codes.min(initial=0) < 0:
             matrix[value.codes < 0] = np.nan
     return matrix
+
+
+def packed(given: Mapping[str, Any], rows: Rows) -> dict[str, Array]:
+    """Copy long float columns side by side after a column of ones, where they may be the design."""
+    names = [name for name, column in given.items() if getattr(column, "dtype", None) == np.float64]
+    if len(rows) < _FEWEST_PACKED_ROWS or len(names) < len(given):
+        return {}
+    block = np.empty((len(rows), 1 + len(names)), order="F")
+    block[:, 0] = 1.0
+    for place, name in enumerate(names, 1):
+        block[:, place] = aligned_column(given[name], name, rows)
+    return dict(zip(names, block.T[1:], strict=True))
+
+
+def _already_packed(terms: list[list[tuple[Any, Array | None]]], nrows: int) -> Array | None:
+    """Return the block of :func:`packed`, if the terms are an intercept and its very columns."""
+    if terms[0] or any(len(factors) != 1 or factors[0][1] is not None for factors in terms[1:]):
+        return None
+    columns = [factors[0][0] for factors in terms[1:]]
+    block = getattr(columns[0], "base", None) if columns else None
+    if not isinstance(block, np.ndarray) or block.shape != (nrows, len(terms)):
+        return None
+    places = [(own.ctypes.data, own.strides[0], own.shape) for own in columns]
+    if places != [(own.ctypes.data, 8, (nrows, 1)) for own in block.T[1:]]:
+        return None
+    return block if nrows >= _FEWEST_PACKED_ROWS and (block[:, 0] == 1).all() else None
 
 
 def _product(factors: list[tuple[Any, Array | None]], rows: slice) -> Any:

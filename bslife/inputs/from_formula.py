@@ -10,6 +10,7 @@ from bslife.estimation.design import Design
 from bslife.families.derivatives import Array
 from bslife.inputs import (
     anchoring,
+    coding,
     dataset,
     doubts,
     gaps,
@@ -105,7 +106,8 @@ def _bind(
     def read(name: str, column: Any) -> Any:
         return anchoring.aligned_column(column, name, rows, name in declared).copy()
 
-    columns = {name: read(name, column) for name, column in given.items()}
+    packed = coding.packed({name: given[name] for name in texts[1:] if name in given}, rows)
+    columns = {n: packed[n] if n in packed else read(n, column) for n, column in given.items()}
     for expression in expressions:
         doubts.refuse_caret(expression, columns)
     places = [anchoring.place(expression, columns, rows) for expression in expressions]

@@ -137,7 +137,8 @@ def test_the_cpo_of_a_gross_outlier_is_that_of_the_fit_without_it():
 
 
 def test_arrays_in_give_arrays_out_with_the_same_draws(small):
-    exog = np.column_stack([np.ones(12), small["x"]])
+    small = pd.concat([small] * 4, ignore_index=True)
+    exog = np.column_stack([np.ones(48), small["x"]])
     plain = bslife.BSModel(small["t"].to_numpy(), exog, status=small["event"].to_numpy())
     res, labelled = plain.fit_bayes(rng=3), bsf.bs("Surv(t, event) ~ x", small).fit_bayes(rng=3)
     for name in ("params", "bse", "ess", "rhat", "cpo"):

@@ -136,6 +136,15 @@ def test_global_maximum_of_a_bimodal_regression(alpha):
         best_alpha = 2 * np.sqrt((np.sinh(half) ** 2).mean(axis=-1, keepdims=True))
         scan = np.log(np.cosh(half) / best_alpha).sum(axis=-1) - 4 * np.log(2 * np.pi * np.e)
         with_rivals += (scan == ndimage.maximum_filter(scan, 15))[1:-1, 1:-1].sum() > 1
-        res = bslife.BSModel(np.exp(y), np.column_stack([np.ones(8), x])).fit()
+        res = bslife.BSModel(np.exp(y), np.column_stack([np.ones(8), x])).fit(
+            warn_convergence=False
+        )
         assert res.llf + y.sum() >= scan.max() - 1e-7
     assert with_rivals, "no sample had a second maximum to test"
+
+
+def test_bs_on_long_data_equals_its_short_pieces():
+    t = np.exp(np.append(np.linspace(-30, 30, 3000), [1e-9, -1e-9]))
+    whole = bslife.BSModel(t).score_obs([0.0, 1e-3])
+    pieces = [bslife.BSModel(part).score_obs([0.0, 1e-3]) for part in np.array_split(t, 4)]
+    assert_allclose(whole, np.vstack(pieces), 1e-12)

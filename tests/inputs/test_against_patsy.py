@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bslife.formula.api as bsf
+from bslife.inputs import coding
 
 # One term is drawn from each chosen group, so that no design is singular.
 TERMS = {
@@ -140,6 +141,22 @@ def test_designs_and_predictions(seed):
     light.remove_data()
     for fit in (res, pickle.loads(pickle.dumps(light))):
         assert_allclose(fit.predict(retyped(rng, new), "linear"), design @ res.params[:-1], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_short_cut_for_long_numeric_columns(seed, monkeypatch):
+    monkeypatch.setattr(coding, "_FEWEST_PACKED_ROWS", 1)
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.random((40, 4)) + 1, rng.permutation(40), list("tabc"))
+    data.loc[data.index[: seed % 3], "b"] = np.nan
+    formula = ["a + b + c", "c + a", "0 + a + b", "a * b", "b:a + c + b"][seed % 5]
+    keep = data["c"] > 1 + 0.2 * (seed % 2)
+    expected = patsy.dmatrix(formula, data[keep])
+    sides = {"dispersion": "~ a"} if seed % 4 == 3 else {}
+    model = bsf.lognormal(f"t ~ {formula}", data, subset=keep, **sides)
+    data.iloc[:, :] = 7.0  # the model has its own copy
+    assert_allclose(model.exog, expected, atol=1e-12)
+    assert_allclose(pickle.loads(pickle.dumps(model)).exog, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import bslife
 import bslife.formula.api as bsf
@@ -137,7 +138,8 @@ def test_cpd(check_data):
 
 @pytest.mark.parametrize("start", [None, [0.00211, 11.05]])
 def test_cpd_passes_a_false_maximum(check_data, start):
-    res = bsf.logbs("np.log(actual) ~ 0 + projected", check_data("cpd")).fit(start)
+    with pytest.warns(ConvergenceWarning, match="rival maximum.*projected is 0.00211"):
+        res = bsf.logbs("np.log(actual) ~ 0 + projected", check_data("cpd")).fit(start)
     assert_printed([*res.params, res.aic], "0.00072 17.7 91.52")
 
 

@@ -63,7 +63,7 @@ def test_the_cause_comes_first_and_its_remedy_can_be_pasted(name, term):
         assert_allclose([each.params, each.bse], [own.params, own.bse], rtol=1e-5)
         assert_allclose(each.predict(data[:3], "sf", 9.0), own.predict(data[:3], "sf", 9.0), 1e-5)
     assert len(bslife.compare({"fit": results, **report.alternatives})) > 1
-    assert cause not in rival.diagnose(groups="batch").alarms
+    assert cause not in rival.diagnose(nrep=59, groups="batch").alarms
     for again in (pickle.loads(pickle.dumps(report)), copy.deepcopy(report)):
         assert str(again) == str(report)
 

@@ -1,5 +1,6 @@
 """Make every check of a fit, and put the alarms in order: the likeliest cause first."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from bslife.diagnostics.clusters import ClusterTest, cluster_test
 from bslife.diagnostics.hazard import HazardTest, hazard_test
 from bslife.diagnostics.rounding import Rounding, roundings
 from bslife.diagnostics.rows import failure_count
+from bslife.estimation.parallel import progress_bar
 from bslife.families.derivatives import Array
 from bslife.inputs.messages import refuse_rows
 from bslife.reports.checks import model as model_checks
@@ -70,11 +72,24 @@ def diagnose(
     model: Any, outcome: Outcome, simulator: Simulator, groups: Any, alpha: float
 ) -> Verdict:
     """Check the cases and the model, and decide between their accounts."""
+    with progress_bar(3, "Checking the fit") as bar:
+        return _diagnose(model, outcome, simulator, groups, alpha, bar.update)
+
+
+def _diagnose(
+    model: Any,
+    outcome: Outcome,
+    simulator: Simulator,
+    groups: Any,
+    alpha: float,
+    advance: Callable[[], Any],
+) -> Verdict:
     fit, verdict = outcome.fit, Verdict()
     codes = _read_groups(outcome, groups, verdict)
     few = failure_count(fit) < FEWEST_FAILURES
     if (outcome.spec.parameters.is_free & ~outcome.estimate.diverging).any():
         verdict.cases = CaseChecks(outcome, simulator, alpha, few)
+    advance()
     ml = fit if outcome.is_ml else verdict.cases and verdict.cases.other
     subject = Subject(model, ml or fit, verdict.unchecked)
     everything = (
@@ -93,6 +108,7 @@ def diagnose(
             _check_groups(
                 subject, codes, repr(groups) if type(groups) is str else "groups", verdict
             )
+    advance()
     if verdict.cases is None:
         subject.unchecked.append("the cases (no parameter has an estimate for them to move)")
     else:
