@@ -1,7 +1,7 @@
 """Stand a few weighted rows in for a crowd of survivors, as in field data."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,15 +51,15 @@ def condensed(cases: Cases) -> Condensed | None:
     seen, law = cases.lifetimes, cases.law
     if not cases.has_time_response or cases.groups is not None or law.probe is not None:
         return None
-    if cases.nrows < _FEWEST_ROWS or seen.is_batch or np.ndim(cases.weights) > 1:
+    if cases.nrows < _FEWEST_ROWS or seen.is_batch or cases.counts.ndim > 1:
         return None
     if not _FEWEST_FAILURES <= np.count_nonzero(seen.failed) < _LARGEST_SHARE * cases.nrows:
         return None
-    columns = [seen.entry]
+    columns: list[Any] = [seen.entry]
     for design, _, offset in law.predictors:
         columns += [offset, *([] if design is None else design.T)]
     keys = [column for column in columns if np.shape(column) == (cases.nrows,)]
-    probe = [np.zeros(_PROBE_ROWS), *(key[:_PROBE_ROWS] for key in keys)]  # type: ignore[index]
+    probe = [np.zeros(_PROBE_ROWS), *(key[:_PROBE_ROWS] for key in keys)]
     if len(Alike.of(probe, _PROBE_ROWS).firsts) > _LARGEST_SHARE * _PROBE_ROWS:
         return None
     width = min(float(seen.typical[seen.failed].std()) / _BINS_PER_SD, _WIDEST_BIN)
@@ -68,7 +68,7 @@ def condensed(cases: Cases) -> Condensed | None:
     if not (width > 0 and len(crowd)):
         return None
     ages = seen.lower[crowd]
-    varying = [key[crowd] for key in keys if (key != key[0]).any()]  # type: ignore[index]
+    varying = [key[crowd] for key in keys if (key != key[0]).any()]
     bins = Alike.of([np.floor(ages / width), *varying], len(crowd))
     rows = np.concatenate([others, np.tile(crowd[bins.firsts], 2)])
     if len(rows) > _LARGEST_SHARE * cases.nrows:
