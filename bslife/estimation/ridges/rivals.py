@@ -23,7 +23,8 @@ def rivals(fit: Fit, depth: float, at_infinity: bool = True) -> list[Solution]:
     A family whose first maximum is kept has its limits at infinity searched only on request.
     """
     cases, coordinates = fit.cases, fit.coordinates
-    if few := condensed(cases):
+    may_have = cases.has_ridges or cases.may_have_several_maxima(fit.theta)
+    if may_have and (few := condensed(cases)):
         # The search is the costly part, and it seldom finds anything to finish on all rows.
         height = few.cases.value(fit.theta[None])[0]
         rough = replace(fit, cases=few.cases, solution=replace(fit.solution, value=height))
