@@ -5,8 +5,9 @@ import re
 from docutils import nodes
 from sphinx.util.nodes import make_refnode
 
-CALL = re.compile(r"(bslife\.|bsf\.|res\.)?([\w.]+)(\(.*\))?", re.DOTALL)
+CALL = re.compile(r"(bslife\.|bsf\.|res\.|model\.)?([\w.]+)(\(.*\))?", re.DOTALL)
 OWNERS = ["LifetimeResults.", "LifetimeModel.", "", "graphics.", "simulation."]
+PREFIXES = {"bslife.": [""], "bsf.": ["formula.api."], "model.": ["LifetimeModel."]}
 #: Pages on which a bare name means first of all a method of this class.
 SUBJECTS = {"guide/bayes": "BayesResults.", "guide/field_data": "CompetingResults."}
 
@@ -17,7 +18,7 @@ def candidates(text, docname):
     if not call or not (call[1] or call[3] or "_" in call[2]):
         return []
     owners = [SUBJECTS.get(docname, OWNERS[0]), *OWNERS]
-    owners = {"bslife.": [""], "bsf.": ["formula.api."]}.get(call[1], owners)
+    owners = PREFIXES.get(call[1], owners)
     return [f"bslife.{owner}{call[2]}" for owner in owners]
 
 
