@@ -8,7 +8,7 @@ import numpy as np
 
 from bslife.families.base import Family
 from bslife.families.derivatives import Array, LogShapes
-from bslife.graphics.style import COLOURS, GREY, figure_and_axes, new_figure, plain
+from bslife.graphics.style import COLOURS, GREY, SERIES, figure_and_axes, new_figure, plain, tagged
 
 _DASHES = ("-", "--", "-.", ":")
 _SYMBOLS = "osD^vPX"
@@ -59,28 +59,51 @@ def band_key(alpha: float) -> Any:
     return Patch(color=GREY, alpha=0.2, linewidth=0, label=f"{100 * (1 - alpha):g}% limits")
 
 
+def with_earlier_keys(ax: Any, handles: Sequence[Any]) -> list[Any]:
+    """Join the axes' legend entries to new ones: each once, and the grey explanations last."""
+    legend, joined = ax.get_legend(), {}
+    for handle in [*(legend.legend_handles if legend else ()), *handles]:
+        tint = handle.get_color() if hasattr(handle, "get_color") else GREY
+        joined[handle.get_label(), str(tint)] = handle
+    return [joined[entry] for entry in sorted(joined, key=lambda entry: entry[1] == GREY)]
+
+
 class Panel:
-    """The user's axes, or new ones that leave room for a legend beside them."""
+    """The user's axes, or new ones that leave room for a legend beside them.
+
+    Attributes
+    ----------
+    earlier : int
+        The number of fitted curves that the axes hold already.
+    """
 
     def __init__(self, ax: Any = None) -> None:
         self._is_own = ax is None
         if ax is None:
             ax = new_figure(size=(7.4, 4.2))[1][0, 0]
         self.figure, self.ax = figure_and_axes(ax)
+        self.earlier = len(tagged(ax, SERIES))
+        self._limits = {"x": ax.get_xlim(), "y": ax.get_ylim()}
+        self._is_own |= ax.get_legend() is not None and ax.get_legend().get_gid() == "beside"
+
+    def widened(self, which: str, low: float, high: float) -> tuple[float, float]:
+        """Return limits of the "x" or "y" axis that keep the earlier curves in view."""
+        before = self._limits[which] if self.earlier else (low, high)
+        return min(low, before[0]), max(high, before[1])
 
     def finish(self, handles: Sequence[Any], title: str = "") -> Any:
         """Add the legend, and return the figure."""
         beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
         if handles:
             self.ax.legend(
-                handles=handles,
+                handles=with_earlier_keys(self.ax, handles) if self.earlier else handles,
                 title=plain(title) or None,
                 frameon=False,
                 fontsize="small",
                 title_fontsize="small",
                 alignment="left",
                 **(beside if self._is_own else {"loc": "best"}),
-            )
+            ).set_gid("beside" if self._is_own else None)
         return self.figure
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bslife.families.derivatives import Array
-from bslife.graphics import axes, curves
+from bslife.graphics import axes, counts, curves
 from bslife.graphics.axes import Panel, TimeAxis
 from bslife.graphics.style import GREY, plain
 from bslife.inference.cohort import Band
@@ -60,7 +60,7 @@ def quantile_figure(
     ends = time.values(np.array([log_times[0] - 0.1, log_times[-1] + 0.1]))
     handles += ax.plot(ends, ends, color=GREY, linewidth=0.9, zorder=1, label="Perfect fit")
     time.logarithmic(ax, "y")
-    handles += curves.draw_rugs(ax, [(GREY, observed)], time)[0]
+    handles += counts.draw_censored(ax, [(GREY, observed.censored)], time)
     time.logarithmic(ax, "x")
     ax.set_xlabel(plain(f"{observed.method} quantile of {time.name}"))
     ax.set_ylabel(curves.given_entry("Fitted quantile", [observed.origin], time))

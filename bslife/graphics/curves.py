@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bslife.families.derivatives import Array
-from bslife.graphics import axes
+from bslife.graphics import axes, counts
 from bslife.graphics.axes import Panel, ProbabilityPaper, TimeAxis
-from bslife.graphics.style import RED, plain
+from bslife.graphics.style import GREY, RED, SERIES, plain, tagged
 from bslife.inference.cohort import Band
 from bslife.inference.nonparametric import ObservedSurvival
+from bslife.inference.tally import Tally
 
-CENSORED_TICK: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 7}
-CENSORED_ARROW: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 5, "mfc": "none"}
+CENSORED_TICK: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 6, "mew": 0.7}
 _INSPECTION: dict[str, Any] = {"linestyle": "", "marker": "s", "markersize": 3.5, "mfc": "white"}
-_RUG_STEP = 0.025  # of the panel's height
+_MOST_TICKS = 40
 _WIDE_RATIO = 20
 _SHOWN_SHARE = 1e-6
 
@@ -23,43 +23,78 @@ _SHOWN_SHARE = 1e-6
 class Curve(NamedTuple):
     """A group's fitted curve over log times, and its data unless it stands for new rows.
 
-    `plateau` is the height at which the curve levels off, or 0 if it does not.
+    `plateau` is the height at which the curve levels off, or 0 if it does not. `estimates` are
+    lines for the legend of probability paper.
     """
 
     label: str
     fitted: Band
     observed: ObservedSurvival | None
     plateau: float = 0.0
+    tally: Tally | None = None
+    estimates: Sequence[str] = ()
 
 
 class Captions(NamedTuple):
-    """What the curves share: the time axis, the family, the groups' name and the bands' alpha."""
+    """What the curves share: the time axis, the family, the groups' name and the bands' alpha.
+
+    `label` and `colours` are the user's choices, if any.
+    """
 
     time: TimeAxis
     family: str
     groups: str
     alpha: float | None
+    label: str = ""
+    colours: Sequence[Any] = ()
 
 
-def _draw_fitted(ax: Any, curves: Sequence[Curve], captions: Captions) -> list[Any]:
+class _Look(NamedTuple):
+    name: str
+    colour: Any
+    dashes: str
+    symbol: str
+
+
+def _looks(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[_Look]:
+    """Tell the curves apart, from each other and from those on the axes already."""
+    chosen = captions.colours
+    alike = len(curves) > 1 and len(set(map(str, chosen))) == 1
+    return [
+        _Look(
+            ": ".join(filter(None, (captions.label, curve.label))),
+            chosen[own] if chosen else axes.colour(own + panel.earlier),
+            axes.dashes(own, alike) if chosen else axes.dashes(own + panel.earlier),
+            axes.symbol(own + panel.earlier),
+        )
+        for own, curve in enumerate(curves)
+    ]
+
+
+def _draw_fitted(
+    ax: Any, curves: Sequence[Curve], looks: Sequence[_Look], captions: Captions
+) -> list[Any]:
     """Draw the lines and bands, and return their legend entries."""
     handles = []
-    for number, (label, band, _, plateau) in enumerate(curves):
-        times, colour = captions.time.values(band.points), axes.colour(number)
+    for (_, band, _, plateau, *_), (label, colour, dashes, _) in zip(curves, looks, strict=True):
+        times = captions.time.values(band.points)
         handles += ax.plot(
             times,
             band.centre,
             color=colour,
-            linestyle=axes.dashes(number),
+            linestyle=dashes,
             linewidth=1.8,
+            gid=SERIES,
             label=plain(label or f"{captions.family} fit"),
         )
         if _SHOWN_SHARE < plateau < 1 - _SHOWN_SHARE:
             ax.axhline(plateau, color=colour, linestyle=":", linewidth=1.2)
         if band.limits is not None:
             ax.fill_between(times, *band.limits.T, color=colour, alpha=0.13, linewidth=0)
-    if any(curve.label for curve in curves):
-        handles.append(axes.key(f"{captions.family} fit", linewidth=1.8))
+    if any(look.name for look in looks):
+        handles.append(
+            axes.key("Fit" if captions.label else f"{captions.family} fit", linewidth=1.8)
+        )
     if any(_SHOWN_SHARE < curve.plateau < 1 - _SHOWN_SHARE for curve in curves):
         handles.append(axes.key("Plateau", linestyle=":", linewidth=1.2))
     if captions.alpha is not None:
@@ -106,12 +141,18 @@ def draw_observed(
     if time.log_response:
         knots = np.where(np.isneginf(knots), start, knots)
     heights = np.append(1.0, observed.survival).repeat(2)
-    ax.plot(time.values(knots), heights, color=colour, linewidth=0.9, label=f"_{observed.method}")
+    steps = np.column_stack([time.values(knots), heights])
+    if any(np.array_equal(line.get_xydata(), steps) for line in tagged(ax, "observed")):
+        for line in tagged(ax, "observed"):  # several fits share these data
+            line.set_color(GREY)
+        return
+    look = {"color": colour, "gid": "observed"}
+    ax.plot(*steps.T, linewidth=0.9, label=f"_{observed.method}", **look)
     inspections = observed.upper[observed.lower < observed.upper]
     for log_times, style in ((observed.censored, CENSORED_TICK), (inspections, _INSPECTION)):
-        shown = log_times[axes.distinct_marks(time.values(log_times), across=80)]
+        shown = log_times[axes.distinct_marks(time.values(log_times), across=_MOST_TICKS)]
         if len(shown):
-            ax.plot(time.values(shown), observed.at(shown), color=colour, **style)
+            ax.plot(time.values(shown), observed.at(shown), **look, **style)
 
 
 def observed_keys(estimates: Sequence[ObservedSurvival]) -> list[Any]:
@@ -125,59 +166,59 @@ def observed_keys(estimates: Sequence[ObservedSurvival]) -> list[Any]:
 
 
 def frame_survival(ax: Any, origins: Sequence[float], time: TimeAxis) -> None:
-    """Label and bound the axes of survival curves."""
-    ax.set(ylim=(-0.02, 1.02), ylabel=given_entry("Survival", origins, time))
+    """Label and bound the axes of survival curves; if few units fail, only the top is shown."""
+    drawn = [line.get_ydata() for line in ax.lines if line.get_transform() is ax.transData]
+    fall = 1 - np.nanmin(np.concatenate(drawn))
+    fall = min(max(1 - ax.dataLim.y0, fall), 2 * fall)  # with the bands, unless they are vast
+    fall = fall if 1e-9 < fall < 0.5 else 1.0
+    ax.set(ylim=(1 - 1.02 * fall, 1 + 0.02 * fall), ylabel=given_entry("Survival", origins, time))
+    if fall < 0.01 and ax.get_yscale() == "linear":
+        ax.yaxis.set_major_formatter("{x:.10g}")  # without an offset
     if not time.log_response and np.isneginf(origins).any():
         ax.set_xlim(left=0)
 
 
 def survival_figure(
-    curves: Sequence[Curve], origins: Sequence[float], captions: Captions, ax: Any
+    curves: Sequence[Curve],
+    origins: Sequence[float],
+    captions: Captions,
+    ax: Any,
+    at_risk: bool = False,
 ) -> Any:
-    """Draw fitted survival over the nonparametric curves."""
-    panel = Panel(ax)
-    handles, data = _draw_fitted(panel.ax, curves, captions), _with_data(curves)
+    """Draw fitted survival over the nonparametric curves, and if asked the numbers at risk."""
+    panel, time = Panel(ax), captions.time
+    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
+    handles = _draw_fitted(ax, curves, looks, captions)
     for number, observed in data:
-        start = curves[number].fitted.points[0]
-        draw_observed(panel.ax, observed, captions.time, axes.colour(number), start)
-    frame_survival(panel.ax, origins, captions.time)
+        draw_observed(ax, observed, time, looks[number].colour, curves[number].fitted.points[0])
+    if panel.earlier:
+        ax.autoscale(axis="x")
+    frame_survival(ax, origins, time)
+    if at_risk:
+        first, last = ax.get_xlim()
+        ticks = np.array([tick for tick in ax.get_xticks() if first <= tick <= last])
+        with np.errstate(divide="ignore"):
+            logs = ticks if time.log_response else np.log(np.maximum(ticks, 0))
+        rows = [
+            (look.name, look.colour, curve.tally.at_risk(logs))
+            for look, curve in zip(looks, curves, strict=True)
+            if curve.tally
+        ]
+        counts.draw_at_risk(ax, ticks, rows)
     return panel.finish(handles + observed_keys([item[1] for item in data]), captions.groups)
-
-
-def draw_rugs(
-    ax: Any, groups: Sequence[tuple[str, ObservedSurvival]], time: TimeAxis
-) -> tuple[list[Any], float]:
-    """Mark each group's censored times along the bottom; return the key and the room taken."""
-    censored = [
-        (colour, observed.censored) for colour, observed in groups if len(observed.censored)
-    ]
-    for row, (colour, log_times) in enumerate(censored):
-        shown = time.values(log_times[axes.distinct_marks(log_times, across=80)])
-        ax.plot(
-            shown,
-            np.full(len(shown), _RUG_STEP * (row + 0.8)),
-            color=colour,
-            transform=ax.get_xaxis_transform(),
-            **CENSORED_ARROW,
-        )
-    if not censored:
-        return [], 0.0
-    return [axes.key("Right-censored", **CENSORED_ARROW)], _RUG_STEP * (len(censored) + 0.8)
 
 
 def hazard_figure(curves: Sequence[Curve], captions: Captions, ax: Any) -> Any:
     """Draw fitted hazards, and the observed mean hazards over bins of time."""
     panel, time = Panel(ax), captions.time
-    ax, handles = panel.ax, _draw_fitted(panel.ax, curves, captions)
-    binned = [(number, *o.mean_hazards(time.log_response)) for number, o in _with_data(curves)]
+    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
+    handles = _draw_fitted(ax, curves, looks, captions)
+    binned = [(looks[number].colour, *o.mean_hazards(time.log_response)) for number, o in data]
     binned = [item for item in binned if len(item[2])]
-    for number, edges, rates in binned:
-        ax.stairs(
-            rates, time.values(edges), baseline=None, color=axes.colour(number), linewidth=0.9
-        )
+    for colour, edges, rates in binned:
+        ax.stairs(rates, time.values(edges), baseline=None, color=colour, linewidth=0.9)
     if binned:
         handles.append(axes.key("Observed mean", linewidth=0.9))
-    rug_key, room = draw_rugs(ax, [(axes.colour(n), o) for n, o in _with_data(curves)], time)
 
     # A hazard may be infinite at time 0 and its band vast, so neither sets the limits alone.
     peaks = np.array([_bulk_maximum(c.fitted.centre, c.fitted.points, time) for c in curves])
@@ -188,15 +229,16 @@ def hazard_figure(curves: Sequence[Curve], captions: Captions, ax: Any) -> Any:
         if band.limits is not None
     ]
     top = 1.08 * max(tops) or 1.0
-    if peaks.max() > _WIDE_RATIO * peaks.min() > 0:
-        bottom = max(peaks.min() / _WIDE_RATIO, top * 1e-8)
-        ax.set_ylim(bottom, top * 1.5)
+    is_log = ax.get_yscale() == "log"
+    if is_log or (peaks.max() > _WIDE_RATIO * peaks.min() > 0 and not panel.earlier):
+        ax.set_ylim(panel.widened("y", max(peaks.min() / _WIDE_RATIO, top * 1e-8), top * 1.5))
         axes.log_scale(ax, "y")
     else:
-        ax.set_ylim(-top * room / (1 - room), top)
-        ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
+        ax.set_yscale("linear")  # frees the ticks that an earlier figure fixed
+        ax.set_ylim(0, panel.widened("y", 0, top)[1])
+    handles += counts.draw_censored(ax, [(looks[n].colour, o.censored) for n, o in data], time)
     ax.set_ylabel("Hazard of the log time" if time.log_response else "Hazard")
-    return panel.finish(handles + rug_key, captions.groups)
+    return panel.finish(handles, captions.groups)
 
 
 def _bulk_maximum(values: Array, log_times: Array, time: TimeAxis) -> float:
@@ -217,26 +259,40 @@ def probability_figure(
 ) -> Any:
     """Draw fitted failure probabilities, within both spans, through the plotting positions."""
     panel, time = Panel(ax), captions.time
-    ax, handles = panel.ax, _draw_fitted(panel.ax, curves, captions)
-    data = _with_data(curves)
+    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
+    handles, ties = _draw_fitted(ax, curves, looks, captions), []
     for number, observed in data:
+        look, tally = looks[number], curves[number].tally
         log_times, shares = observed.plotting_positions()
         shown = axes.distinct_marks(log_times, paper.height(shares))
-        style = {"color": axes.colour(number), "marker": axes.symbol(number), "markersize": 4}
+        style = {"color": look.colour, "marker": look.symbol, "markersize": 4}
+        if len(data) > 1 or panel.earlier:  # open marks show through each other
+            style |= {"mfc": "none", "markersize": 5}
         ax.plot(time.values(log_times[shown]), shares[shown], linestyle="", **style)
-        if curves[number].label:
-            handles[number] = axes.key(
-                plain(curves[number].label), linestyle=axes.dashes(number), **style
-            )
+        handles[number] = axes.key(handles[number].get_label(), linestyle=look.dashes, **style)
+        if tally:
+            marks = np.column_stack([time.values(log_times), shares, tally.failed_at(log_times)])
+            ties += [(x, y, count, look.colour) for x, y, count in marks[marks[:, 2] > 1]]
+    for number, curve in enumerate(curves):
+        if curve.estimates:
+            text = "\n".join([handles[number].get_label(), *map(plain, curve.estimates)])
+            if curve.observed is None:
+                handles[number] = axes.key("", color=looks[number].colour, ls=looks[number].dashes)
+            handles[number].set_label(text)
     if data:
         method = method_name([observed for _, observed in data])
         handles.append(axes.key(method, linestyle="", marker="o", markersize=4))
-    rug_key, room = draw_rugs(ax, [(axes.colour(n), o) for n, o in _with_data(curves)], time)
-    low, high = paper.height(span)
-    paper.rule(ax, max(float(paper.probability(low - (high - low) * room)), 1e-12), span[1])
-    ax.set_xlim(time.values(log_time_span + np.ptp(log_time_span) * np.array([-0.04, 0.04])))
+    paper.rule(ax, *panel.widened("y", *span))
+    ax.set_xlim(panel.widened("x", *time.values(padded(log_time_span))))
     time.logarithmic(ax, "x")
+    handles += counts.draw_censored(ax, [(looks[n].colour, o.censored) for n, o in data], time)
+    counts.number_ties(ax, ties)
     ax.grid(color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.set_ylabel(given_entry(f"Failed ({captions.family} scale)", origins, time))
-    return panel.finish(handles + rug_key, captions.groups)
+    return panel.finish(handles, captions.groups)
+
+
+def padded(log_time_span: tuple[float, float]) -> Array:
+    """Return the edges of probability paper that holds these log times."""
+    return log_time_span + np.ptp(log_time_span) * np.array([-0.04, 0.04])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bslife.families.derivatives import Array
+from bslife.graphics import axes
 from bslife.graphics.case_labels import Names, place_names
 from bslife.graphics.style import (
     BLUE,
@@ -15,14 +16,18 @@ from bslife.graphics.style import (
     GREY,
     MARKERS,
     RED,
+    SERIES,
     figure_and_axes,
     new_figure,
     plain,
+    read_colours,
+    tagged,
 )
 
 #: The most cases that one panel names.
 MOST_NAMED = 8
 _MOST_STEMS = 500
+_FAINT = "0.65"
 _MOST_VECTOR_POINTS = 5000
 _KIND_NAMES = {
     "exact": "Failure",
@@ -54,6 +59,12 @@ class Panel:
         An envelope's lower limit, median and upper limit at `x`.
     unstable : ndarray of bool, optional
         Which points to ring as unstable estimates.
+    bounds : bool
+        Whether the heights of right- and left-censored points are only bounds.
+    ticks : sequence of str
+        The names of a factor's levels, which stand at 0, 1, and so on.
+    sizes : ndarray, optional
+        Positive values, to which the areas of discs behind the points are proportional.
     """
 
     x: Array
@@ -69,6 +80,9 @@ class Panel:
     band: Array | None = None
     xscale: str = "linear"
     unstable: Array | None = None
+    bounds: bool = False
+    ticks: Sequence[str] = ()
+    sizes: Array | None = None
 
 
 class Trace(NamedTuple):
@@ -92,20 +106,28 @@ class Evidence(NamedTuple):
     ticks: Sequence[str] = ()
 
 
-def plot_panel(panel: Panel, ax: Any = None) -> Any:
+def plot_panel(panel: Panel, ax: Any = None, label: str | None = None, color: Any = None) -> Any:
     """Draw one panel, on `ax` or in a new figure, and return the figure."""
+    chosen = read_colours(color, 1)
     figure, own_ax = figure_and_axes(ax)
-    names = _draw(panel, own_ax)
-    handles = _legend_handles(panel.kinds)
+    earlier = len(tagged(own_ax, SERIES))
+    if not chosen and (earlier or label is not None):
+        chosen = [axes.colour(earlier)]
+    names = _draw(panel, own_ax, *chosen * 2)
+    handles = _legend_handles(panel.kinds, GREY if chosen else BLUE)
+    if label is not None:
+        handles.insert(0, axes.key(plain(label), **_marker_style("exact", chosen[0], 4)))
+    if earlier:
+        handles = axes.with_earlier_keys(own_ax, handles)
     if panel.unstable is not None and panel.unstable.any():
         ring = _marker_style("exact", RED, 10) | {"markerfacecolor": "none"}
         points = panel.x[panel.unstable], panel.y[panel.unstable]
         handles += own_ax.plot(*points, label="Unstable estimate", **ring)
     if handles:
-        if ax is None:
+        if ax is None and not chosen:
             _legend_below(figure, handles)
         else:
-            ax.legend(handles=handles, fontsize=8, loc=_emptiest_place(panel))
+            own_ax.legend(handles=handles, fontsize=8, loc=_emptiest_place(panel))
     place_names(figure, [names])
     return figure
 
@@ -113,13 +135,13 @@ def plot_panel(panel: Panel, ax: Any = None) -> Any:
 def plot_panels(panels: Sequence[Panel], evidence: Sequence[Evidence] = (), title: str = "") -> Any:
     """Draw a row of evidence, then the cases' panels two abreast, and return the figure."""
     nrows = (len(evidence) + len(panels)) // 2
-    figure, axes = new_figure(nrows, 2, (9.6, 0.8 + 3.0 * nrows))
+    figure, grid = new_figure(nrows, 2, (9.6, 0.8 + 3.0 * nrows))
     # The cases' panels are the figure's first axes, wherever they lie.
-    places = np.roll([ax.get_subplotspec() for ax in axes.flat], -len(evidence))
-    for ax, place in zip(axes.flat, places, strict=True):
+    places = np.roll([ax.get_subplotspec() for ax in grid.flat], -len(evidence))
+    for ax, place in zip(grid.flat, places, strict=True):
         ax.set_subplotspec(place)
-    names = [_draw(panel, ax) for panel, ax in zip(panels, axes.flat, strict=False)]
-    for each, ax in zip(evidence, axes[-1], strict=False):
+    names = [_draw(panel, ax) for panel, ax in zip(panels, grid.flat, strict=False)]
+    for each, ax in zip(evidence, grid[-1], strict=False):
         _draw_evidence(each, ax)
     figure.suptitle(plain(title), fontsize=11)
     if handles := _legend_handles(np.concatenate([panel.kinds for panel in panels])):
@@ -139,7 +161,7 @@ def _marker_style(kind: str, colour: str, size: float) -> dict[str, Any]:
     }
 
 
-def _draw(panel: Panel, ax: Any) -> Names:
+def _draw(panel: Panel, ax: Any, usual: Any = BLUE, marked: Any = RED) -> Names:
     x, y, count = panel.x, panel.y, len(panel.x)
     many = count > _MOST_VECTOR_POINTS
     if panel.band is not None:
@@ -155,16 +177,31 @@ def _draw(panel: Panel, ax: Any) -> Names:
     highlighted = np.zeros(count, bool)
     highlighted[panel.named] = True
     size = 1.5 if many else 3.5 if count <= _MOST_STEMS else 2.5
+    if panel.sizes is not None:
+        areas = 700 * panel.sizes / (np.fmax.reduce(panel.sizes) or 1.0)
+        seen = np.flatnonzero(finite & (areas > size**2))
+        seen = seen[np.argsort(-areas[seen])[:_MOST_STEMS]]
+        ax.scatter(x[seen], y[seen], areas[seen], color=usual, alpha=0.15, linewidths=0)
+    lines = []
     for code, kind in enumerate(MARKERS):
-        for members, colour, own_size in ((~highlighted, BLUE, size), (highlighted, RED, 4.5)):
+        is_bound = panel.bounds and kind in ("right", "left")
+        plainly = ~highlighted, _FAINT if is_bound else usual, size
+        for members, tint, own_size in (plainly, (highlighted, marked, 4.5)):
             if (rows := members & finite & (panel.kinds == code)).any():
-                ax.plot(x[rows], y[rows], rasterized=many, **_marker_style(kind, colour, own_size))
-    title = panel.title
+                style = _marker_style(kind, tint, own_size) | {"zorder": 2 - 0.1 * is_bound}
+                lines += ax.plot(x[rows], y[rows], rasterized=many, **style)
+    for line in lines[:1]:
+        line.set_gid(SERIES)
+    title, ylabel = panel.title, panel.ylabel
+    if panel.bounds and np.isin(panel.kinds, (1, 2)).any():
+        ylabel += "\n(triangles are only bounds)"
     if not finite.all():
         title += f" ({np.sum(~finite):,} not finite, left out)"
-    ax.set(xlabel=plain(panel.xlabel), ylabel=plain(panel.ylabel), xscale=panel.xscale)
+    ax.set(xlabel=plain(panel.xlabel), ylabel=plain(ylabel), xscale=panel.xscale)
     ax.set_title(plain(title.strip()), fontsize=10, loc="left")
-    if panel.xscale == "log":
+    if panel.ticks:
+        _name_ticks(ax, panel.ticks)
+    elif panel.xscale == "log":
         _plain_log_ticks(ax.xaxis, np.ptp(np.log10(x)))
     else:
         ax.locator_params(axis="x", nbins=6)  # leverages and case numbers can be long
@@ -191,8 +228,7 @@ def _draw_evidence(evidence: Evidence, ax: Any) -> None:
     if evidence.level is not None:
         ax.axhline(evidence.level, color=GREY, linewidth=0.8, linestyle=(0, (4, 3)))
     if evidence.ticks:
-        slant = {"rotation": 30, "ha": "right"} if len("".join(evidence.ticks)) > 45 else {}
-        ax.set_xticks(range(len(evidence.ticks)), map(plain, evidence.ticks), fontsize=8, **slant)
+        _name_ticks(ax, evidence.ticks)
     else:
         ax.locator_params(axis="x", integer=evidence.traces[0].x.dtype.kind == "i")
     ax.set(xlabel=plain(evidence.xlabel), ylabel=plain(evidence.ylabel))
@@ -201,6 +237,11 @@ def _draw_evidence(evidence: Evidence, ax: Any) -> None:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.15 * (high - low))
         ax.legend(fontsize=8, frameon=False, ncols=3, loc="upper center", columnspacing=1.0)
+
+
+def _name_ticks(ax: Any, names: Sequence[str]) -> None:
+    slant = {"rotation": 30, "ha": "right"} if len("".join(names)) > 45 else {}
+    ax.set_xticks(range(len(names)), map(plain, names), fontsize=8, **slant)
 
 
 def _plain_log_ticks(axis: Any, decades: float) -> None:
@@ -212,12 +253,12 @@ def _plain_log_ticks(axis: Any, decades: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def _legend_handles(kinds: Array) -> list[Any]:
+def _legend_handles(kinds: Array, tint: str = BLUE) -> list[Any]:
     """Return one legend entry for each kind of row; none if every failure time is exact."""
     from matplotlib.lines import Line2D
 
     return [
-        Line2D([], [], label=_KIND_NAMES[kind], **_marker_style(kind, BLUE, 4))
+        Line2D([], [], label=_KIND_NAMES[kind], **_marker_style(kind, tint, 4))
         for code, kind in enumerate(MARKERS)
         if kinds.any() and (kinds == code).any()
     ]

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 #: Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY = "#707070"
 #: Markers for exact, right-censored, left-censored and interval-censored times.
 MARKERS = {"exact": "o", "right": "^", "left": "v", "interval": "s"}
+#: The tag of one artist for each fitted curve or set of points, so that the next can differ.
+SERIES = "series"
 
 
 def new_figure(nrows: int = 1, ncols: int = 1, size: tuple[float, float] = (6.4, 4.2)) -> Any:
@@ -32,3 +36,23 @@ def plain(text: Any) -> str:
     """Return a user's text so that matplotlib shows it as it is: no mathematics, no hiding."""
     text = str(text).replace("$", r"\$")
     return "\u200b" + text if text.startswith("_") else text  # legends skip a leading underscore
+
+
+def read_colours(color: Any, count: int) -> list[Any]:
+    """Return the user's colour for each of `count` curves; none if the choice is left to us."""
+    from matplotlib.colors import is_color_like
+
+    if color is None:
+        return []
+    colours = [color] * count if is_color_like(color) or not np.iterable(color) else list(color)
+    if len(colours) != count or not all(map(is_color_like, colours)):
+        raise ValueError(
+            f"color must be a matplotlib colour, or a list with one for each curve ({count} here), "
+            f"not {color!r}."
+        )
+    return colours
+
+
+def tagged(ax: Any, tag: str) -> list[Any]:
+    """Return what earlier figures drew on these axes under a tag, which is an artist's gid."""
+    return [artist for artist in ax.get_children() if artist.get_gid() == tag]

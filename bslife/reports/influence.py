@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
-from bslife.diagnostics import deletion, local, perturbations
-from bslife.diagnostics.rows import largest
+from bslife.diagnostics import deletion, local, outliers, perturbations
+from bslife.diagnostics.rows import largest, squared_lengths
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.hints import Names, Table, Vector
@@ -157,6 +157,21 @@ class Influence:
         """
         return self._spec.by_case(perturbations.leverage(self._fit), "leverage")
 
+    @cached_property
+    def hat_matrix_diag(self) -> Vector:
+        """How unusual each case's covariates are: the hat values of least squares on the design.
+
+        Unlike `leverage` they ignore the times, and lie between 0 and 1.
+        """
+        cases = self._fit.cases
+        design = cases.case_law.predictors[0].design
+        design = np.ones((cases.ncases, 1)) if design is None else np.asarray(design)
+        roots = np.sqrt(cases.counts)
+        basis = linalg.orth(
+            design * roots[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-300)
+        )
+        return self._spec.by_case(squared_lengths(basis) / cases.counts, "hat_diag")
+
     @property
     def d_params(self) -> Table:
         """The estimates minus those without each case."""
@@ -185,39 +200,93 @@ class Influence:
                 frame[measure] = np.asarray(getattr(self, measure))
         return frame
 
-    def panel(self, measure: str) -> Panel:
+    def panel(self, measure: str, params: Names | None = None) -> Panel:
         """Return what :meth:`plot` draws.
 
         :meta private:
         """
         names = self._spec.parameters.names
-        check_choice("measure", measure, (*_DELETION_MEASURES, *names))
-        if measure in _DELETION_MEASURES:
+        check_choice("measure", measure, (*_DELETION_MEASURES, "outlier", *names))
+        title = f"Case deletion, {'exact' if self.exact else 'one step'}"
+        if params is not None:
+            if measure != "generalized_cooks":
+                raise ValueError(f"params= is for measure='generalized_cooks', not {measure!r}.")
+            chosen = read_parameters(self._spec.parameters, params, self._fit.estimate.diverging)
+            values, ylabel = self._distances(chosen), _DELETION_MEASURES[measure]
+            named, title = leading(values), f"{title}, for {_some(self._spec, chosen)}"
+        elif measure == "outlier" and measure not in names:
+            values, title = outlier_statistic(self._outcome), "Outlier test"
+            named, ylabel = leading(values), "Outlier statistic"
+        elif measure in _DELETION_MEASURES:
             values, ylabel = np.asarray(getattr(self, measure)), _DELETION_MEASURES[measure]
             named = leading(values)
         else:
             values = np.asarray(self.dfbetas)[:, names.index(measure)]
             named, ylabel = leading(values**2), f"Pull on {measure}, in standard errors"
-        title = f"Case deletion, {'exact' if self.exact else 'one step'}"
         title = "Leverage" if measure == "leverage" else title
         return case_panel(self._spec, values, named, ylabel=ylabel, title=title, stems=True)
 
-    def plot(self, measure: str = "generalized_cooks", ax: Axes | None = None) -> Figure:
+    def plot(
+        self,
+        measure: str = "generalized_cooks",
+        ax: Axes | None = None,
+        *,
+        params: Names | None = None,
+    ) -> Figure:
         """Draw an index plot that names the leading cases.
 
         Parameters
         ----------
         measure : str
-            "generalized_cooks", "likelihood_displacement", "leverage", or a parameter's name
-            for its `dfbetas`.
+            "generalized_cooks", "likelihood_displacement", "leverage", "outlier" for the
+            statistic of ``outlier_test``, or a parameter's name for its `dfbetas`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        params : str or list of str, optional
+            Draw the generalized Cook's distance for these parameters only.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_panel(self.panel(measure, params), ax)
+
+    def plot_influence(self, ax: Axes | None = None) -> Figure:
+        """Plot residuals against `hat_matrix_diag`, in discs whose areas are Cook's distances.
+
+        Parameters
+        ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
         Returns
         -------
         matplotlib.figure.Figure
+            A censored case stands at the least outlying quantile residual that it allows.
         """
-        return plot_panel(self.panel(measure), ax)
+        panel = case_panel(
+            self._spec,
+            outliers.tail_deviates(self._fit),
+            leading(self._cooks),
+            np.asarray(self.hat_matrix_diag),
+            xlabel="Hat value",
+            ylabel="Least outlying quantile residual",
+            title="Influence: the areas are Cook's distances",
+            levels=(0.0,),
+            sizes=self._cooks,
+        )
+        return plot_panel(panel, ax)
+
+
+def outlier_statistic(outcome: Outcome) -> Array:
+    """Return the mean-shift score statistics, or a robust fit's squared quantile residuals."""
+    fit = outcome.fit
+    return outliers.mean_shift(fit) if outcome.is_ml else outliers.tail_deviates(fit) ** 2
+
+
+def _some(spec: Specification, chosen: Array) -> str:
+    names = np.array(spec.parameters.names)[chosen]
+    return " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
 
 
 def read_perturbation(
@@ -238,9 +307,7 @@ def read_perturbation(
     chosen, title = None, f"Local influence of {perturbed}"
     if params is not None:
         chosen = read_parameters(spec.parameters, params, diverging)
-        names = np.array(spec.parameters.names)[chosen]
-        which = " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
-        title += f" on the estimate of {which}"
+        title += f" on the estimate of {_some(spec, chosen)}"
     return column, chosen, title
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from bslife.bayes.curves import PosteriorCohort, PosteriorEstimate
 from bslife.families.derivatives import Array
 from bslife.graphics.axes import MOST_GROUPS, TimeAxis
+from bslife.graphics.counts import units
 from bslife.inference.cohort import Cohort
 from bslife.inference.nonparametric import ObservedSurvival, censoring_selects, observed_survival
+from bslife.inference.tally import Tally
 from bslife.inputs.alerts import warn_if
 from bslife.inputs.columns import Rows
 from bslife.inputs.messages import refuse_rows
@@ -20,6 +22,7 @@ from bslife.inputs.variables import Groups, describe
 from bslife.reports.outcome import Outcome
 
 _POINTS = 120
+_MOST_SHAPES = 4
 
 
 class PlottedGroup(NamedTuple):
@@ -28,6 +31,7 @@ class PlottedGroup(NamedTuple):
     label: str
     cohort: Cohort
     observed: ObservedSurvival | None
+    tally: Tally | None = None
 
     def span(self) -> tuple[float, float]:
         """Return the first and last log times that are worth showing."""
@@ -48,6 +52,12 @@ def time_axis(spec: Specification) -> TimeAxis:
         call: Any = ast.parse(name, mode="eval").body
         name = ast.unparse(call.args[-2])
     return TimeAxis(name, spec.log_response)
+
+
+def response_name(spec: Specification) -> str:
+    """Name the response in a title; the lower end of intervals would be a poor name."""
+    counts = spec.layout.counts
+    return "lifetimes" if counts["left"] or counts["interval"] else spec.layout.endog_name
 
 
 def read_log_age(age: Any, keyword: str, log_response: bool) -> float:
@@ -98,10 +108,41 @@ def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[Plotte
         observed = observed_curve(outcome, rows, given)
         if observed.end > observed.origin:
             cohort = fitted_cohort(outcome, rows, observed.origin)
-            plotted.append(PlottedGroup(label, cohort, observed))
+            part = outcome.spec.reported.by_row.take(rows)
+            plotted.append(
+                PlottedGroup(label, cohort, observed, Tally(part.lifetimes, part.counts))
+            )
     if not plotted:
         raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
     return plotted
+
+
+@np.errstate(all="ignore")
+def estimates(outcome: Outcome, group: PlottedGroup) -> list[str]:
+    """Return lines of text: a group's counts, and the estimates that all of its rows share."""
+    spec, estimate, lines = outcome.spec, outcome.estimate, []
+    if group.tally:
+        lifetimes, counts = group.tally
+        lines.append(f"{units(counts @ lifetimes.failed)} of {units(counts.sum())} failed")
+    # A posterior's curve is an average over the draws, which no single estimate describes.
+    if isinstance(estimate, PosteriorEstimate) or outcome.trouble:
+        return lines
+    shared: list[str] = []
+    location = np.ravel(group.cohort.law.at(estimate.log_params).location)
+    if np.ptp(location) < 1e-9 and spec.reported.groups is None and not spec.has_histories:
+        name = "location" if spec.log_response else spec.located
+        shared.append(f"{name} = {_rounded(time_axis(spec).values(location[0]))}")
+    shapes = [
+        f"{name} = {_rounded(value)}"
+        for name, value in zip(spec.parameters.names, estimate.params, strict=True)
+        if name not in spec.parameters.coefficients and name.isidentifier()
+    ]
+    shared += shapes if len(shapes) <= _MOST_SHAPES else []
+    return lines + [", ".join(shared[j : j + 2]) for j in range(0, len(shared), 2)]
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.4g}'):,.9g}"
 
 
 def new_rows(

@@ -16,8 +16,9 @@ from bslife.inputs.messages import refuse_unknown, suggestion
 from bslife.inputs.requests import ROW_KEYWORDS
 from bslife.reports.cases import case_panel, read_case_sets
 from bslife.reports.envelope import residual_name
+from bslife.reports.plotted_groups import response_name
 from bslife.reports.posterior_influence import BayesInfluence
-from bslife.reports.residual_panel import residual_panel
+from bslife.reports.residual_panel import residual_panel, usual_abscissa
 from bslife.results.bayes_checks import BayesChecks
 from bslife.results.plots import PlotMethods
 
@@ -35,7 +36,7 @@ class BayesPlots(BayesChecks):
     """The figures of a likelihood fit with credible bands, and those of the chains."""
 
     def _plotter(self, keywords: dict[str, Any]) -> PlotMethods:
-        known = ("exog", "by", "alpha", "given", "ax", *ROW_KEYWORDS)
+        known = ("exog", "by", "alpha", "given", "label", "color", "ax", *ROW_KEYWORDS)
         refuse_unknown(keywords, known, "A Bayesian figure")
         return PlotMethods(self.model, self.outcome.at_centre)
 
@@ -47,6 +48,9 @@ class BayesPlots(BayesChecks):
         alpha: float | None = 0.05,
         given: float | None = None,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
+        at_risk: bool = False,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -54,7 +58,7 @@ class BayesPlots(BayesChecks):
 
         Parameters
         ----------
-        exog, by, alpha, given, until, ax, **keywords
+        exog, by, alpha, given, until, label, color, at_risk, ax, **keywords
             As in :meth:`LifetimeResults.plot_survival`.
 
         Returns
@@ -62,7 +66,16 @@ class BayesPlots(BayesChecks):
         matplotlib.figure.Figure
         """
         return self._plotter(keywords).plot_survival(
-            exog, by=by, alpha=alpha, given=given, until=until, ax=ax, **keywords
+            exog,
+            by=by,
+            alpha=alpha,
+            given=given,
+            until=until,
+            at_risk=at_risk,
+            label=label,
+            color=color,
+            ax=ax,
+            **keywords,
         )
 
     def plot_hazard(
@@ -73,6 +86,8 @@ class BayesPlots(BayesChecks):
         alpha: float | None = 0.05,
         given: float | None = None,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -80,7 +95,7 @@ class BayesPlots(BayesChecks):
 
         Parameters
         ----------
-        exog, by, alpha, given, until, ax, **keywords
+        exog, by, alpha, given, until, label, color, ax, **keywords
             As in :meth:`LifetimeResults.plot_hazard`.
 
         Returns
@@ -88,7 +103,15 @@ class BayesPlots(BayesChecks):
         matplotlib.figure.Figure
         """
         return self._plotter(keywords).plot_hazard(
-            exog, by=by, alpha=alpha, given=given, until=until, ax=ax, **keywords
+            exog,
+            by=by,
+            alpha=alpha,
+            given=given,
+            until=until,
+            label=label,
+            color=color,
+            ax=ax,
+            **keywords,
         )
 
     def plot_probability(
@@ -98,6 +121,8 @@ class BayesPlots(BayesChecks):
         by: PerRow | list[str] | None = None,
         alpha: float | None = 0.05,
         given: float | None = None,
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -107,7 +132,7 @@ class BayesPlots(BayesChecks):
 
         Parameters
         ----------
-        exog, by, alpha, given, ax, **keywords
+        exog, by, alpha, given, label, color, ax, **keywords
             As in :meth:`LifetimeResults.plot_probability`.
 
         Returns
@@ -115,7 +140,7 @@ class BayesPlots(BayesChecks):
         matplotlib.figure.Figure
         """
         return self._plotter(keywords).plot_probability(
-            exog, by=by, alpha=alpha, given=given, ax=ax, **keywords
+            exog, by=by, alpha=alpha, given=given, label=label, color=color, ax=ax, **keywords
         )
 
     def plot_life_stress(
@@ -142,17 +167,19 @@ class BayesPlots(BayesChecks):
             stress, use, quantiles=quantiles, alpha=alpha, ax=ax
         )
 
-    def _residual_panel(self, values: Any, ylabel: str, against: str, centre: float) -> Panel:
+    def _residual_panel(
+        self, values: Any, ylabel: str, against: PerRow, centre: float, bounds: bool = True
+    ) -> Panel:
         outcome = self.outcome
         deviates = outcome.deviates(by_row=True)
         return residual_panel(
-            outcome.at_centre, np.asarray(values), deviates, ylabel, against, centre
+            outcome.at_centre, np.asarray(values), deviates, ylabel, against, centre, bounds
         )
 
     def plot_residuals(
         self,
         kind: ResidualKind = "quantile",
-        against: str = "fitted",
+        against: PerRow = "fitted",
         ax: Axes | None = None,
         *,
         randomize: bool = False,
@@ -171,7 +198,10 @@ class BayesPlots(BayesChecks):
         """
         ylabel = residual_name(kind, randomize and kind not in COUNTING_KINDS)
         values = self.get_residuals(kind, rng, randomize)
-        return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)
+        bounds = not randomize and kind not in COUNTING_KINDS
+        return plot_panel(
+            self._residual_panel(values, ylabel, against, kind == "cox_snell", bounds), ax
+        )
 
     def plot_diagnostics(
         self,
@@ -196,11 +226,13 @@ class BayesPlots(BayesChecks):
         values = self.outcome.residuals("quantile", None)
         panels = [
             simulated.panel(),
-            self._residual_panel(values, residual_name("quantile"), "fitted", 0.0),
+            self._residual_panel(
+                values, residual_name("quantile"), usual_abscissa(self._spec), 0.0
+            ),
             BayesInfluence(self.outcome).panel("kl_divergence"),
             self._cpo_panel("Density given the other rows"),
         ]
-        title = f"Bayesian {self._spec.name} fit of {self.model.endog_names}"
+        title = f"Bayesian {self._spec.name} fit of {response_name(self._spec)}"
         return plot_panels(panels, title=title)
 
     def plot_trace(
@@ -253,17 +285,21 @@ class BayesPlots(BayesChecks):
         lowest = np.argsort(log_cpo)[:_LOWEST_NAMED]
         return case_panel(self._spec, log_cpo, lowest, by_row=True, **options)
 
-    def plot_cpo(self, ax: Axes | None = None) -> Figure:
+    def plot_cpo(
+        self, ax: Axes | None = None, *, label: str | None = None, color: Any = None
+    ) -> Figure:
         """Plot each row's log CPO; the lowest are the rows that the others predict worst.
 
         Parameters
         ----------
         ax : Axes, optional
-            Where to draw.
+            Where to draw. Earlier fits on it stay in the legend.
+        label, color : optional
+            The fit's name in the legend, and its colour.
 
         Returns
         -------
         Figure
             Censored rows have markers of their own, since theirs are probabilities.
         """
-        return plot_panel(self._cpo_panel(), ax)
+        return plot_panel(self._cpo_panel(), ax, label, color)

@@ -7,9 +7,10 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from bslife.diagnostics import envelope, outliers, perturbations, residuals, screening
+from bslife.diagnostics import envelope, outliers, residuals, screening
 from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
@@ -23,7 +24,9 @@ from bslife.reports.checks.text import headline
 from bslife.reports.checks.verdict import diagnose
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import residual_name
-from bslife.reports.residual_panel import residual_panel
+from bslife.reports.influence import Influence
+from bslife.reports.plotted_groups import response_name
+from bslife.reports.residual_panel import residual_panel, usual_abscissa
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
 
@@ -33,6 +36,8 @@ if TYPE_CHECKING:
 
 _FEWEST_REPORT_REPLICATES = 49
 _LOW_WEIGHT = 0.5
+_SLIGHT = 0.02  # of the largest leverage: too little to see below zero
+_FOLLOWS = 0.6  # a rank correlation with the residuals
 
 
 class DiagnosticMethods(ResidualMethods, InfluenceMethods):
@@ -99,14 +104,35 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         notes.append(self.outcome.wald_caution())
         return DiagnosticReport(self.outcome, verdict, simulator, notes)
 
-    def _residual_panel(self, values: Array, ylabel: str, against: str, centre: float) -> Panel:
+    def _residual_panel(
+        self, values: Array, ylabel: str, against: PerRow, centre: float, bounds: bool = True
+    ) -> Panel:
         deviates = outliers.tail_deviates(self._fit, by_row=True)
-        return residual_panel(self.outcome, values, deviates, ylabel, against, centre)
+        return residual_panel(self.outcome, values, deviates, ylabel, against, centre, bounds)
+
+    def _leverage_panel(self, influence: Influence) -> Panel:
+        by_row = self._fit.cases.groups is None
+        values = np.asarray(self.resid_quantile) if by_row else outliers.tail_deviates(self._fit)
+        x, xlabel = np.asarray(influence.leverage), "Generalized leverage"
+        ranks = pd.DataFrame({"x": x, "y": values}).corr("spearman").to_numpy()
+        if by_row and ((x < -_SLIGHT * x.max()).any() or abs(ranks[0, 1]) > _FOLLOWS):
+            x, xlabel = np.asarray(influence.hat_matrix_diag), "Hat value"
+        return case_panel(
+            self._spec,
+            values,
+            np.arange(0),
+            x,
+            xlabel=xlabel,
+            ylabel=residual_name("quantile"),
+            title="Residuals against leverage",
+            levels=(0.0,),
+            bounds=by_row,
+        )
 
     def plot_residuals(
         self,
         kind: ResidualKind = "quantile",
-        against: str = "fitted",
+        against: PerRow = "fitted",
         ax: Axes | None = None,
         *,
         randomize: bool = False,
@@ -118,8 +144,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         ----------
         kind, randomize, rng
             As in :meth:`get_residuals`.
-        against : str
-            "fitted", "index", or a column of the design.
+        against : str or array_like
+            "fitted", "index", "observed" for the times, a column of the design or of the data,
+            or one value for each row. Rows in which it is missing are left out.
         ax : matplotlib.axes.Axes, optional
             Where to draw.
 
@@ -129,7 +156,10 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         """
         values = np.asarray(self.get_residuals(kind, rng, randomize))
         ylabel = residual_name(kind, randomize and kind not in residuals.COUNTING_KINDS)
-        return plot_panel(self._residual_panel(values, ylabel, against, kind == "cox_snell"), ax)
+        bounds = not randomize and kind not in residuals.COUNTING_KINDS
+        return plot_panel(
+            self._residual_panel(values, ylabel, against, kind == "cox_snell", bounds), ax
+        )
 
     def plot_weights(self, which: str = "residual", ax: Axes | None = None) -> Figure:
         """Plot the robust weights, and name the cases that have lost more than half of theirs.
@@ -180,7 +210,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
 
         The top row shows observed and expected failures, and the evidence for the first alarm on
         the model. Below are the Q-Q envelope, residuals against fitted values and leverage, and
-        Cook's distance, in which the report's cases are named.
+        Cook's distance, in which the report's cases are named. Hat values stand in for
+        generalized leverages that are negative or mostly follow the residuals. Without covariates,
+        index plots of the residuals and the outlier statistic replace those two panels.
 
         Parameters
         ----------
@@ -207,28 +239,34 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
             first = self._residual_panel(values, ylabel, "index", 0.0)
         else:
             first = simulated.panel()
-        against_leverage = case_panel(
-            self._spec,
-            values if self._fit.cases.groups is None else outliers.tail_deviates(self._fit),
-            odd,
-            perturbations.leverage(self._fit),
-            xlabel="Generalized leverage",
-            ylabel=ylabel,
-            title="Residuals against leverage",
-            levels=(0.0,),
-        )
+        against = usual_abscissa(self._spec)
+        second = self._residual_panel(values, ylabel, against, 0.0)
+        cooks = influence.panel("generalized_cooks")
+        if verdict.cases and len(odd):
+            distances, refitted = (
+                cooks.y.copy(),
+                verdict.cases.table["generalized_cooks"].to_numpy(),
+            )
+            distances[verdict.cases.rows] = np.where(
+                np.isnan(refitted), distances[verdict.cases.rows], refitted
+            )
+            cooks = replace(cooks, y=distances, title="Case deletion, named cases as in the report")
+        last = influence.panel("outlier") if against == "index" else self._leverage_panel(influence)
+        # Only the report's cases are named. The first panel is sorted, and groups have many rows.
+        names, by_group = list(self._spec.case_labels[odd]), self._fit.cases.groups is not None
+        kept = [j for j, name in enumerate(first.names) if name in names and not by_group]
         panels = [
-            self._residual_panel(values, ylabel, "fitted", 0.0),
-            influence.panel("generalized_cooks"),
-            against_leverage,
+            replace(first, named=first.named[kept], names=[first.names[j] for j in kept]),
+            replace(second, named=odd[:0], names=[])
+            if by_group
+            else replace(second, named=odd, names=names),
+            *(replace(panel, named=odd, names=names) for panel in (cooks, last)),
         ]
-        names, ncases = list(self._spec.case_labels[odd]), self._fit.cases.ncases
-        panels = [replace(p, named=odd, names=names) if len(p.x) == ncases else p for p in panels]
         how = "" if self.estimator == "ml" else f" ({self.estimator})"
-        title = f"{self._spec.name} fit of {self.model.endog_names}{how}\n"
+        title = f"{self._spec.name} fit of {response_name(self._spec)}{how}\n"
         title += fill(headline(verdict), 110)
         shown = (
             evidence.failures_evidence(outcome, verdict),
             evidence.leading_evidence(outcome, verdict),
         )
-        return plot_panels([first, *panels], shown, title)
+        return plot_panels(panels, shown, title)

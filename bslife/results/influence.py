@@ -18,7 +18,7 @@ from bslife.inputs.messages import check_alpha, check_choice, listed
 from bslife.reports.cases import read_case_sets
 from bslife.reports.columns import shape_design
 from bslife.reports.deletion_table import deletion_frame
-from bslife.reports.influence import Influence, LocalInfluence, read_perturbation
+from bslife.reports.influence import Influence, LocalInfluence, outlier_statistic, read_perturbation
 from bslife.results.base import ResultsBase
 
 _ADJUSTMENTS = (
@@ -153,11 +153,10 @@ class InfluenceMethods(ResultsBase):
         """
         check_adjustment(method, alpha, self.nobs)
         self.outcome.need_solution("The outlier test")
-        fit = self._fit
+        fit, statistic = self._fit, outlier_statistic(self.outcome)
         if self.outcome.is_ml:
-            statistic, pvalues = outliers.mean_shift(fit), outliers.outlier_pvalues(fit)
+            pvalues = outliers.outlier_pvalues(fit)
         else:
-            statistic = outliers.tail_deviates(fit) ** 2
             pvalues = special.erfc(np.sqrt(statistic / 2))
         columns = {
             "statistic": statistic,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bslife.graphics import curves
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
+from bslife.graphics.style import read_colours
 from bslife.hints import LimitMethod, NewRows, PerRow
 from bslife.inference.bands import KNOTS, Band
 from bslife.inference.limits import Method
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_KEYWORDS = ("exog", "by", "alpha", "method", "given", "ax", *ROW_KEYWORDS)
+_KEYWORDS = ("exog", "by", "alpha", "method", "given", "label", "color", "ax", *ROW_KEYWORDS)
 
 
 class PlotMethods(PredictionMethods):
@@ -39,6 +40,8 @@ class PlotMethods(PredictionMethods):
         given: Any,
         alpha: float | None,
         method: str,
+        label: str | None,
+        color: Any,
         keywords: dict[str, Any],
     ) -> tuple[list[PlottedGroup], Captions, Method]:
         """Validate what the figures of curves share."""
@@ -57,7 +60,8 @@ class PlotMethods(PredictionMethods):
             groups, title = plotted_groups.fitted_groups(self.outcome, panels, origin), panels.title
         if exog is not None:
             groups += plotted_groups.new_rows(self.outcome, exog, origin, keywords)
-        captions = Captions(plotted_groups.time_axis(spec), spec.name, title, alpha)
+        own = "" if label is None else str(label), read_colours(color, len(groups))
+        captions = Captions(plotted_groups.time_axis(spec), spec.name, title, alpha, *own)
         return groups, captions, self._limit_method(method, for_limits, KNOTS * len(groups))
 
     def plot_survival(
@@ -69,6 +73,9 @@ class PlotMethods(PredictionMethods):
         method: LimitMethod = "wald",
         given: float | None = None,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
+        at_risk: bool = False,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -93,8 +100,16 @@ class PlotMethods(PredictionMethods):
             Show survival given that this age is reached.
         until : float, optional
             The last time of the fitted curves; by default the last one observed.
+        label : str, optional
+            The fit's name in the legend.
+        color : color or list of colors, optional
+            One colour for all curves, which then differ in their dashes, or one for each.
+        at_risk : bool
+            Whether to write each group's number at risk below the time axis. A unit that
+            failed within an interval counts until that begins.
         ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+            Where to draw; by default a new figure. Earlier fits on it stay in the legend, and
+            this one takes the next colours.
         **keywords
             What :meth:`predict` needs for new rows: ``offset``, ``exog_dispersion`` or
             ``exog_cure``; and what :meth:`conf_int` takes for the method.
@@ -104,15 +119,27 @@ class PlotMethods(PredictionMethods):
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
+        groups, captions, chosen = self._plotted(
+            exog, by, given, alpha, method, label, color, keywords
+        )
         is_log = self._spec.log_response
+        if at_risk and not any(group.tally for group in groups):
+            raise ValueError("at_risk counts the fitted rows, which exog hides. Pass by= as well.")
         times = time_grid(groups, is_log, read_log_age(until, "until", is_log))
         drawn = [
-            Curve(g.label, g.cohort.survival(times, alpha, chosen), g.observed, g.cohort.plateau)
+            Curve(
+                g.label,
+                g.cohort.survival(times, alpha, chosen),
+                g.observed,
+                g.cohort.plateau,
+                g.tally,
+            )
             for g in groups
         ]
         warn_of_gaps(chosen, (curve.fitted for curve in drawn))
-        return curves.survival_figure(drawn, [g.cohort.origin for g in groups], captions, ax)
+        return curves.survival_figure(
+            drawn, [g.cohort.origin for g in groups], captions, ax, at_risk
+        )
 
     def plot_hazard(
         self,
@@ -123,6 +150,8 @@ class PlotMethods(PredictionMethods):
         method: LimitMethod = "wald",
         given: float | None = None,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -134,7 +163,7 @@ class PlotMethods(PredictionMethods):
 
         Parameters
         ----------
-        exog, by, alpha, method, given, until, ax, **keywords
+        exog, by, alpha, method, given, until, label, color, ax, **keywords
             As in :meth:`plot_survival`. By default each curve ends with its group's data.
 
         Returns
@@ -142,7 +171,9 @@ class PlotMethods(PredictionMethods):
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
+        groups, captions, chosen = self._plotted(
+            exog, by, given, alpha, method, label, color, keywords
+        )
         is_log = self._spec.log_response
         last, drawn = read_log_age(until, "until", is_log), []
         for group in groups:
@@ -160,6 +191,8 @@ class PlotMethods(PredictionMethods):
         alpha: float | None = 0.05,
         method: LimitMethod = "wald",
         given: float | None = None,
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -167,11 +200,12 @@ class PlotMethods(PredictionMethods):
 
         The paper is ruled for the fitted shape, so the fit is a straight line for every
         family, and levels with a common shape are parallel. The line bends where covariates
-        vary within a group, and after delayed entry.
+        vary within a group, and after delayed entry. The legend gives the counts and estimates,
+        and a number beside a mark counts tied failures.
 
         Parameters
         ----------
-        exog, by, alpha, method, given, ax, **keywords
+        exog, by, alpha, method, given, label, color, ax, **keywords
             As in :meth:`plot_survival`. To add the line at use conditions to the levels, pass
             both: ``plot_probability({"celsius": 130}, by="celsius")``.
 
@@ -180,21 +214,30 @@ class PlotMethods(PredictionMethods):
         matplotlib.figure.Figure
             The figure that holds the axes. Its y values are probabilities.
         """
-        groups, captions, chosen = self._plotted(exog, by, given, alpha, method, keywords)
+        groups, captions, chosen = self._plotted(
+            exog, by, given, alpha, method, label, color, keywords
+        )
         shares = np.concatenate(
             [[], *(g.observed.plotting_positions()[1] for g in groups if g.observed)]
         )
         low, high = (shares.min(), shares.max()) if len(shares) else (0.02, 0.98)
         span = min(low / 2, 0.05), min((1 + high) / 2, 4 * high)
         drawn, papers, shown = [], [], [t for g in groups if g.observed for t in g.span()]
-        for label, cohort, observed in groups:
-            first, last = cohort.quantiles(np.array(span))
-            shown += [first, last]
-            # A band stays on the paper for longer than its line.
-            times = first + (last - first) * np.linspace(-0.6, 1.6, 150)
+        ends = [group.cohort.quantiles(np.array(span)) for group in groups]
+        shown += [time for pair in ends for time in pair]
+        edges = curves.padded((min(shown), max(shown)))
+        for group, (first, last) in zip(groups, ends, strict=True):
+            # A band stays on the paper for longer than its line. Costly limits are interpolated
+            # between a few times, so only Wald's can afford to run to the edges.
+            cohort, times = group.cohort, first + (last - first) * np.linspace(-0.6, 1.6, 150)
+            if method == "wald":
+                across = np.linspace(edges[0], edges[1], 60)
+                times = np.union1d(times, across[(across < times[0]) | (across > times[-1])])
             points, survival, limits = cohort.survival(times, alpha, chosen)
             failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
-            drawn.append(Curve(label, failed, observed, cohort.plateau and 1 - cohort.plateau))
+            plateau = cohort.plateau and 1 - cohort.plateau
+            said = plotted_groups.estimates(self.outcome, group)
+            drawn.append(Curve(group.label, failed, group.observed, plateau, group.tally, said))
             papers.append(cohort.law.paper(self._estimate.log_params))
         paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
         origins = [group.cohort.origin for group in groups]

@@ -23,6 +23,11 @@ class ResidualAttributes:
     get_residuals: Callable[..., Vector]
 
     @property
+    def resid(self) -> Vector:
+        """`resid_response`, under statsmodels' name."""
+        return self.resid_response
+
+    @property
     def resid_response(self) -> Vector:
         """The log time minus the fitted location."""
         return self.get_residuals("response", randomize=False)

@@ -162,7 +162,8 @@ def test_levels_are_parallel_straight_lines_on_the_familys_paper(motors, family)
     figure = fit.plot_probability({"celsius": 130}, by="celsius")
     slopes = []
     for label in ("150", "220", "celsius = 130"):
-        points = np.column_stack(line(figure, label))[45:105]
+        points = np.column_stack(line(figure, label))
+        points = points[(points[:, 1] > 0.02) & (points[:, 1] < 0.9)]
         steps = np.diff(figure.axes[0].transData.transform(points), axis=0)
         slopes += list(steps[:, 1] / steps[:, 0])
     assert_allclose(slopes, slopes[0], rtol=1e-6)
