@@ -98,7 +98,8 @@ class Panel:
             self.ax.legend(
                 handles=with_earlier_keys(self.ax, handles) if self.earlier else handles,
                 title=plain(title) or None,
-                frameon=False,
+                frameon=not self._is_own,  # inside the axes, lines may run behind it
+                edgecolor="none",
                 fontsize="small",
                 title_fontsize="small",
                 alignment="left",

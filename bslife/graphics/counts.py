@@ -48,10 +48,14 @@ def draw_censored(ax: Any, groups: Sequence[tuple[Any, Array]], time: TimeAxis) 
     """
     from matplotlib import patches, ticker
 
-    rows = tagged(ax, "censored")
+    earlier = tagged(ax, "censored")
+    rows = list(earlier)
     for colour, log_times in groups:
         if len(log_times):
             shown = time.values(log_times[axes.distinct_marks(log_times, across=60)])
+            if same := [row for row in earlier if np.array_equal(row.get_xdata(), shown)]:
+                same[0].set_color(GREY)  # several fits share these data
+                continue
             style = {"color": colour, "transform": ax.get_xaxis_transform(), **_CENSORED}
             rows += ax.plot(shown, np.zeros(len(shown)), gid="censored", zorder=4, **style)
     if not rows:

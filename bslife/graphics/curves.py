@@ -7,7 +7,7 @@ import numpy as np
 
 from bslife.families.derivatives import Array
 from bslife.graphics import axes, counts
-from bslife.graphics.axes import Panel, ProbabilityPaper, TimeAxis
+from bslife.graphics.axes import Panel, TimeAxis
 from bslife.graphics.style import GREY, RED, SERIES, plain, tagged
 from bslife.inference.cohort import Band
 from bslife.inference.nonparametric import ObservedSurvival
@@ -24,7 +24,7 @@ class Curve(NamedTuple):
     """A group's fitted curve over log times, and its data unless it stands for new rows.
 
     `plateau` is the height at which the curve levels off, or 0 if it does not. `estimates` are
-    lines for the legend of probability paper.
+    for the legend of probability paper.
     """
 
     label: str
@@ -32,13 +32,14 @@ class Curve(NamedTuple):
     observed: ObservedSurvival | None
     plateau: float = 0.0
     tally: Tally | None = None
-    estimates: Sequence[str] = ()
+    estimates: str = ""
 
 
 class Captions(NamedTuple):
     """What the curves share: the time axis, the family, the groups' name and the bands' alpha.
 
-    `label` and `colours` are the user's choices, if any.
+    `label` and `colours` are the user's choices, if any. `shapes` are the estimates that the
+    curves have in common, and `mixed` tells that not all curves are of the family.
     """
 
     time: TimeAxis
@@ -47,21 +48,25 @@ class Captions(NamedTuple):
     alpha: float | None
     label: str = ""
     colours: Sequence[Any] = ()
+    shapes: str = ""
+    mixed: bool = False
 
 
-class _Look(NamedTuple):
+class Look(NamedTuple):
+    """How one curve is named and drawn."""
+
     name: str
     colour: Any
     dashes: str
     symbol: str
 
 
-def _looks(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[_Look]:
+def looks_of(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[Look]:
     """Tell the curves apart, from each other and from those on the axes already."""
     chosen = captions.colours
     alike = len(curves) > 1 and len(set(map(str, chosen))) == 1
     return [
-        _Look(
+        Look(
             ": ".join(filter(None, (captions.label, curve.label))),
             chosen[own] if chosen else axes.colour(own + panel.earlier),
             axes.dashes(own, alike) if chosen else axes.dashes(own + panel.earlier),
@@ -71,8 +76,8 @@ def _looks(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[_L
     ]
 
 
-def _draw_fitted(
-    ax: Any, curves: Sequence[Curve], looks: Sequence[_Look], captions: Captions
+def draw_fitted(
+    ax: Any, curves: Sequence[Curve], looks: Sequence[Look], captions: Captions
 ) -> list[Any]:
     """Draw the lines and bands, and return their legend entries."""
     handles = []
@@ -93,14 +98,17 @@ def _draw_fitted(
             ax.fill_between(times, *band.limits.T, color=colour, alpha=0.13, linewidth=0)
     if any(look.name for look in looks):
         handles.append(
-            axes.key("Fit" if captions.label else f"{captions.family} fit", linewidth=1.8)
+            axes.key(
+                "Fit" if captions.label or captions.mixed else f"{captions.family} fit",
+                linewidth=1.8,
+            )
         )
     if any(_SHOWN_SHARE < curve.plateau < 1 - _SHOWN_SHARE for curve in curves):
         handles.append(axes.key("Plateau", linestyle=":", linewidth=1.2))
     if captions.alpha is not None:
         handles.append(axes.band_key(captions.alpha))
     ax.set_xlabel(plain(captions.time.name))
-    caution_of_bias(ax, [observed for _, observed in _with_data(curves)], "by")
+    caution_of_bias(ax, [observed for _, observed in with_data(curves)], "by")
     return handles
 
 
@@ -114,7 +122,8 @@ def caution_of_bias(ax: Any, estimates: Sequence[ObservedSurvival], keyword: str
         ax.set_title(caution, loc="left", fontsize="small", color=RED)
 
 
-def _with_data(curves: Sequence[Curve]) -> list[tuple[int, ObservedSurvival]]:
+def with_data(curves: Sequence[Curve]) -> list[tuple[int, ObservedSurvival]]:
+    """Return the positions and observed curves of the groups that have any."""
     return [(number, c.observed) for number, c in enumerate(curves) if c.observed is not None]
 
 
@@ -187,8 +196,8 @@ def survival_figure(
 ) -> Any:
     """Draw fitted survival over the nonparametric curves, and if asked the numbers at risk."""
     panel, time = Panel(ax), captions.time
-    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
-    handles = _draw_fitted(ax, curves, looks, captions)
+    ax, looks, data = panel.ax, looks_of(panel, curves, captions), with_data(curves)
+    handles = draw_fitted(ax, curves, looks, captions)
     for number, observed in data:
         draw_observed(ax, observed, time, looks[number].colour, curves[number].fitted.points[0])
     if panel.earlier:
@@ -211,8 +220,8 @@ def survival_figure(
 def hazard_figure(curves: Sequence[Curve], captions: Captions, ax: Any) -> Any:
     """Draw fitted hazards, and the observed mean hazards over bins of time."""
     panel, time = Panel(ax), captions.time
-    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
-    handles = _draw_fitted(ax, curves, looks, captions)
+    ax, looks, data = panel.ax, looks_of(panel, curves, captions), with_data(curves)
+    handles = draw_fitted(ax, curves, looks, captions)
     binned = [(looks[number].colour, *o.mean_hazards(time.log_response)) for number, o in data]
     binned = [item for item in binned if len(item[2])]
     for colour, edges, rates in binned:
@@ -246,53 +255,3 @@ def _bulk_maximum(values: Array, log_times: Array, time: TimeAxis) -> float:
     times = time.values(log_times)
     skipped = np.ptp(times) / 50 if values.argmax() == 0 else 0.0
     return values.max(where=np.isfinite(values) & (times >= times[0] + skipped), initial=0)
-
-
-def probability_figure(
-    curves: Sequence[Curve],
-    origins: Sequence[float],
-    paper: ProbabilityPaper,
-    span: tuple[float, float],
-    log_time_span: tuple[float, float],
-    captions: Captions,
-    ax: Any,
-) -> Any:
-    """Draw fitted failure probabilities, within both spans, through the plotting positions."""
-    panel, time = Panel(ax), captions.time
-    ax, looks, data = panel.ax, _looks(panel, curves, captions), _with_data(curves)
-    handles, ties = _draw_fitted(ax, curves, looks, captions), []
-    for number, observed in data:
-        look, tally = looks[number], curves[number].tally
-        log_times, shares = observed.plotting_positions()
-        shown = axes.distinct_marks(log_times, paper.height(shares))
-        style = {"color": look.colour, "marker": look.symbol, "markersize": 4}
-        if len(data) > 1 or panel.earlier:  # open marks show through each other
-            style |= {"mfc": "none", "markersize": 5}
-        ax.plot(time.values(log_times[shown]), shares[shown], linestyle="", **style)
-        handles[number] = axes.key(handles[number].get_label(), linestyle=look.dashes, **style)
-        if tally:
-            marks = np.column_stack([time.values(log_times), shares, tally.failed_at(log_times)])
-            ties += [(x, y, count, look.colour) for x, y, count in marks[marks[:, 2] > 1]]
-    for number, curve in enumerate(curves):
-        if curve.estimates:
-            text = "\n".join([handles[number].get_label(), *map(plain, curve.estimates)])
-            if curve.observed is None:
-                handles[number] = axes.key("", color=looks[number].colour, ls=looks[number].dashes)
-            handles[number].set_label(text)
-    if data:
-        method = method_name([observed for _, observed in data])
-        handles.append(axes.key(method, linestyle="", marker="o", markersize=4))
-    paper.rule(ax, *panel.widened("y", *span))
-    ax.set_xlim(panel.widened("x", *time.values(padded(log_time_span))))
-    time.logarithmic(ax, "x")
-    handles += counts.draw_censored(ax, [(looks[n].colour, o.censored) for n, o in data], time)
-    counts.number_ties(ax, ties)
-    ax.grid(color="0.92", linewidth=0.6)
-    ax.set_axisbelow(True)
-    ax.set_ylabel(given_entry(f"Failed ({captions.family} scale)", origins, time))
-    return panel.finish(handles, captions.groups)
-
-
-def padded(log_time_span: tuple[float, float]) -> Array:
-    """Return the edges of probability paper that holds these log times."""
-    return log_time_span + np.ptp(log_time_span) * np.array([-0.04, 0.04])

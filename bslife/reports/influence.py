@@ -9,28 +9,29 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from bslife.diagnostics import deletion, local, outliers, perturbations
+from bslife.diagnostics import deletion, local, perturbations
 from bslife.diagnostics.rows import largest, squared_lengths
 from bslife.families.derivatives import Array
-from bslife.graphics.diagnostics import Panel, plot_panel
+from bslife.graphics.diagnostics import plot_panel
 from bslife.hints import Names, Table, Vector
 from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_choice, listed
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel, read_parameters
 from bslife.reports.columns import varying_column, varying_columns
+from bslife.reports.deletion_plots import (
+    DELETION_MEASURES,
+    MOST_LEADING,
+    DeletionPlots,
+    leading,
+    name_some,
+)
 from bslife.reports.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LEADING = 5
-_DELETION_MEASURES = {
-    "generalized_cooks": "Generalized Cook's distance",
-    "likelihood_displacement": "Likelihood displacement",
-    "leverage": "Generalized leverage",
-}
 _LOCAL_MEASURES = {
     "curvature": "Normal curvature",
     "conformal": "Conformal curvature",
@@ -38,14 +39,7 @@ _LOCAL_MEASURES = {
 }
 
 
-def leading(sizes: Array) -> Array:
-    """Return the few rows that an index plot names: far above the mean, and near the top."""
-    finite = sizes[np.isfinite(sizes)]
-    limit = max(2 * finite.mean(), finite.max() / 10) if finite.size else np.inf
-    return largest(sizes, _MOST_LEADING, limit)
-
-
-class Influence:
+class Influence(DeletionPlots):
     """What deleting each case does to the fit, as ``LifetimeResults.get_influence`` returns it.
 
     With `freq_weights`, a case is one unit of its row; with `groups` it is a group. Distances are
@@ -161,16 +155,18 @@ class Influence:
     def hat_matrix_diag(self) -> Vector:
         """How unusual each case's covariates are: the hat values of least squares on the design.
 
-        Unlike `leverage` they ignore the times, and lie between 0 and 1.
+        Unlike `leverage` they ignore the times, and lie between 0 and 1. A group has the sum
+        of its rows' values.
         """
-        cases = self._fit.cases
-        design = cases.case_law.predictors[0].design
-        design = np.ones((cases.ncases, 1)) if design is None else np.asarray(design)
-        roots = np.sqrt(cases.counts)
-        basis = linalg.orth(
-            design * roots[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-300)
-        )
-        return self._spec.by_case(squared_lengths(basis) / cases.counts, "hat_diag")
+        cases, design = self._fit.cases, np.asarray(self._spec.sample.design.matrix)
+        if not (design.shape[1] and cases.has_time_response):  # a baseline acts as an intercept
+            design = np.column_stack([np.ones(len(design)), design])
+        counts = cases.by_row.counts
+        scaled = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
+        shares = squared_lengths(linalg.orth(scaled * np.sqrt(counts)[:, None]))
+        if cases.groups is not None:
+            shares = np.bincount(cases.groups, shares, cases.ncases)
+        return self._spec.by_case(shares / cases.counts, "hat_diag")
 
     @property
     def d_params(self) -> Table:
@@ -195,98 +191,10 @@ class Influence:
         names = [f"dfb_{name}" for name in self._spec.parameters.names]
         frame = pd.DataFrame(np.asarray(self.dfbetas), self._spec.case_labels, names, copy=False)
         frame["cooks_d"] = self._cooks / len(self._fit.theta)
-        for measure in _DELETION_MEASURES:
+        for measure in DELETION_MEASURES:
             if measure != "likelihood_displacement" or self._fit.estimator.is_likelihood:
                 frame[measure] = np.asarray(getattr(self, measure))
         return frame
-
-    def panel(self, measure: str, params: Names | None = None) -> Panel:
-        """Return what :meth:`plot` draws.
-
-        :meta private:
-        """
-        names = self._spec.parameters.names
-        check_choice("measure", measure, (*_DELETION_MEASURES, "outlier", *names))
-        title = f"Case deletion, {'exact' if self.exact else 'one step'}"
-        if params is not None:
-            if measure != "generalized_cooks":
-                raise ValueError(f"params= is for measure='generalized_cooks', not {measure!r}.")
-            chosen = read_parameters(self._spec.parameters, params, self._fit.estimate.diverging)
-            values, ylabel = self._distances(chosen), _DELETION_MEASURES[measure]
-            named, title = leading(values), f"{title}, for {_some(self._spec, chosen)}"
-        elif measure == "outlier" and measure not in names:
-            values, title = outlier_statistic(self._outcome), "Outlier test"
-            named, ylabel = leading(values), "Outlier statistic"
-        elif measure in _DELETION_MEASURES:
-            values, ylabel = np.asarray(getattr(self, measure)), _DELETION_MEASURES[measure]
-            named = leading(values)
-        else:
-            values = np.asarray(self.dfbetas)[:, names.index(measure)]
-            named, ylabel = leading(values**2), f"Pull on {measure}, in standard errors"
-        title = "Leverage" if measure == "leverage" else title
-        return case_panel(self._spec, values, named, ylabel=ylabel, title=title, stems=True)
-
-    def plot(
-        self,
-        measure: str = "generalized_cooks",
-        ax: Axes | None = None,
-        *,
-        params: Names | None = None,
-    ) -> Figure:
-        """Draw an index plot that names the leading cases.
-
-        Parameters
-        ----------
-        measure : str
-            "generalized_cooks", "likelihood_displacement", "leverage", "outlier" for the
-            statistic of ``outlier_test``, or a parameter's name for its `dfbetas`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        params : str or list of str, optional
-            Draw the generalized Cook's distance for these parameters only.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        return plot_panel(self.panel(measure, params), ax)
-
-    def plot_influence(self, ax: Axes | None = None) -> Figure:
-        """Plot residuals against `hat_matrix_diag`, in discs whose areas are Cook's distances.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A censored case stands at the least outlying quantile residual that it allows.
-        """
-        panel = case_panel(
-            self._spec,
-            outliers.tail_deviates(self._fit),
-            leading(self._cooks),
-            np.asarray(self.hat_matrix_diag),
-            xlabel="Hat value",
-            ylabel="Least outlying quantile residual",
-            title="Influence: the areas are Cook's distances",
-            levels=(0.0,),
-            sizes=self._cooks,
-        )
-        return plot_panel(panel, ax)
-
-
-def outlier_statistic(outcome: Outcome) -> Array:
-    """Return the mean-shift score statistics, or a robust fit's squared quantile residuals."""
-    fit = outcome.fit
-    return outliers.mean_shift(fit) if outcome.is_ml else outliers.tail_deviates(fit) ** 2
-
-
-def _some(spec: Specification, chosen: Array) -> str:
-    names = np.array(spec.parameters.names)[chosen]
-    return " and ".join(names) if len(names) < 3 else f"{len(names)} parameters"
 
 
 def read_perturbation(
@@ -307,7 +215,7 @@ def read_perturbation(
     chosen, title = None, f"Local influence of {perturbed}"
     if params is not None:
         chosen = read_parameters(spec.parameters, params, diverging)
-        title += f" on the estimate of {_some(spec, chosen)}"
+        title += f" on the estimate of {name_some(spec, chosen)}"
     return column, chosen, title
 
 
@@ -393,7 +301,7 @@ class LocalInfluence:
         panel = case_panel(
             self._spec,
             values,
-            leading(values**2) if measure == "dmax" else largest(values, _MOST_LEADING, 2 * mean),
+            leading(values**2) if measure == "dmax" else largest(values, MOST_LEADING, 2 * mean),
             ylabel=_LOCAL_MEASURES[measure],
             title=self._title,
             levels=() if measure == "dmax" else (2 * mean,),

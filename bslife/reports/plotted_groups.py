@@ -117,28 +117,37 @@ def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[Plotte
     return plotted
 
 
+def _has_estimates(outcome: Outcome) -> bool:
+    # A posterior's curve is an average over the draws, which no single estimate describes.
+    return not (isinstance(outcome.estimate, PosteriorEstimate) or outcome.trouble)
+
+
 @np.errstate(all="ignore")
-def estimates(outcome: Outcome, group: PlottedGroup) -> list[str]:
-    """Return lines of text: a group's counts, and the estimates that all of its rows share."""
-    spec, estimate, lines = outcome.spec, outcome.estimate, []
+def group_facts(outcome: Outcome, group: PlottedGroup) -> str:
+    """Return a group's count of failures, and its fitted life if all of its rows share one."""
+    spec, facts = outcome.spec, []
     if group.tally:
         lifetimes, counts = group.tally
-        lines.append(f"{units(counts @ lifetimes.failed)} of {units(counts.sum())} failed")
-    # A posterior's curve is an average over the draws, which no single estimate describes.
-    if isinstance(estimate, PosteriorEstimate) or outcome.trouble:
-        return lines
-    shared: list[str] = []
-    location = np.ravel(group.cohort.law.at(estimate.log_params).location)
-    if np.ptp(location) < 1e-9 and spec.reported.groups is None and not spec.has_histories:
-        name = "location" if spec.log_response else spec.located
-        shared.append(f"{name} = {_rounded(time_axis(spec).values(location[0]))}")
+        facts.append(f"{units(counts @ lifetimes.failed)} of {units(counts.sum())} failed")
+    law = group.cohort.law
+    is_plain = spec.reported.groups is None and not (spec.has_histories or law.has_plateau)
+    if is_plain and _has_estimates(outcome) and spec.intercept is not None:
+        location = np.ravel(law.at(outcome.estimate.log_params).location)
+        if np.ptp(location) < 1e-9:
+            name = "location" if spec.log_response else spec.located
+            facts.append(f"{name} {_rounded(time_axis(spec).values(location[0]))}")
+    return ", ".join(facts)
+
+
+def shape_facts(outcome: Outcome) -> str:
+    """Return the estimates of the shapes that no covariate changes, if they are few."""
+    parameters = outcome.spec.parameters
     shapes = [
-        f"{name} = {_rounded(value)}"
-        for name, value in zip(spec.parameters.names, estimate.params, strict=True)
-        if name not in spec.parameters.coefficients and name.isidentifier()
+        f"{name} {_rounded(value)}"
+        for name, value in zip(parameters.names, outcome.estimate.params, strict=True)
+        if name not in parameters.coefficients and name.isidentifier()
     ]
-    shared += shapes if len(shapes) <= _MOST_SHAPES else []
-    return lines + [", ".join(shared[j : j + 2]) for j in range(0, len(shared), 2)]
+    return ", ".join(shapes) if _has_estimates(outcome) and len(shapes) <= _MOST_SHAPES else ""
 
 
 def _rounded(value: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.families.kernels import Logistic
-from bslife.graphics import curves, effects
+from bslife.graphics import curves, effects, probability
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
 from bslife.inference.cohort import Band
@@ -18,6 +18,7 @@ from bslife.inference.incidence import aalen_johansen
 from bslife.inference.nonparametric import ObservedSurvival, observed_survival
 from bslife.inference.quantities import Quantity
 from bslife.inference.series import Incidence, SeriesLaw
+from bslife.inference.tally import Tally
 from bslife.inference.totals import Total
 from bslife.inputs.messages import check_alpha
 from bslife.reports.plotted_groups import read_log_age, refuse_too_many, time_axis
@@ -118,8 +119,13 @@ class SystemFigures:
         first, last = seen.upper[0], max(seen.end, seen.upper[0] + 0.1)
         times = np.maximum(first + (last - first) * np.linspace(-0.06, 1.06, _POINTS), seen.origin)
         drawn = [
-            Curve(name, self._band("cdf", self._law(j), times), self._alone(j))
-            for j, name in enumerate(self._names)
+            Curve(
+                name,
+                self._band("cdf", self._law(j), times),
+                self._alone(j),
+                tally=Tally(own, self._counts),
+            )
+            for j, (name, own) in enumerate(zip(self._names, self._lifetimes, strict=True))
         ]
         # The system's own marks would hide those of whichever mode prevails.
         drawn.append(Curve("All modes", self._band("cdf", self._law(), times), None))
@@ -127,10 +133,6 @@ class SystemFigures:
         shares = np.concatenate([own.plotting_positions()[1] for own in marked])
         span = min(shares.min() / 2, 0.05), min((1 + shares.max()) / 2, 4 * shares.max())
         paper = ProbabilityPaper(*self._law().paper(self._system.basis.centre))
-        captions = Captions(self._time, paper.family.name, "Mode", self._alpha)
+        captions = Captions(self._time, paper.family.name, "Mode", self._alpha, mixed=True)
         shown = [seen.origin], paper, span, (first, last)
-        figure = curves.probability_figure(drawn, *shown, captions, ax)
-        # The paper is one family's, but the lines need not be.
-        legend = (figure.axes[0] if ax is None else ax).get_legend()
-        legend.get_texts()[len(drawn)].set_text("Fit")
-        return figure
+        return probability.probability_figure(drawn, *shown, captions, ax)

@@ -110,6 +110,19 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         deviates = outliers.tail_deviates(self._fit, by_row=True)
         return residual_panel(self.outcome, values, deviates, ylabel, against, centre, bounds)
 
+    def _outlier_panel(self) -> Panel:
+        # The p-values, since the statistic of a skewed family can be huge for an ordinary case.
+        pvalues = np.maximum(self.outlier_test()["pvalue"].to_numpy(), 1e-300)
+        return case_panel(
+            self._spec,
+            -np.log10(pvalues),
+            np.arange(0),
+            ylabel="-log10 p",
+            title="Outlier test, with Bonferroni's 5% limit",
+            levels=(np.log10(self.nobs / 0.05),),
+            stems=True,
+        )
+
     def _leverage_panel(self, influence: Influence) -> Panel:
         by_row = self._fit.cases.groups is None
         values = np.asarray(self.resid_quantile) if by_row else outliers.tail_deviates(self._fit)
@@ -212,7 +225,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         the model. Below are the Q-Q envelope, residuals against fitted values and leverage, and
         Cook's distance, in which the report's cases are named. Hat values stand in for
         generalized leverages that are negative or mostly follow the residuals. Without covariates,
-        index plots of the residuals and the outlier statistic replace those two panels.
+        index plots of the residuals and the outlier test replace those two panels.
 
         Parameters
         ----------
@@ -251,7 +264,7 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
                 np.isnan(refitted), distances[verdict.cases.rows], refitted
             )
             cooks = replace(cooks, y=distances, title="Case deletion, named cases as in the report")
-        last = influence.panel("outlier") if against == "index" else self._leverage_panel(influence)
+        last = self._outlier_panel() if against == "index" else self._leverage_panel(influence)
         # Only the report's cases are named. The first panel is sorted, and groups have many rows.
         names, by_group = list(self._spec.case_labels[odd]), self._fit.cases.groups is not None
         kept = [j for j, name in enumerate(first.names) if name in names and not by_group]

@@ -17,8 +17,9 @@ from bslife.inputs.alerts import NoFiniteEstimateWarning, warn
 from bslife.inputs.messages import check_alpha, check_choice, listed
 from bslife.reports.cases import read_case_sets
 from bslife.reports.columns import shape_design
+from bslife.reports.deletion_plots import outlier_statistic
 from bslife.reports.deletion_table import deletion_frame
-from bslife.reports.influence import Influence, LocalInfluence, outlier_statistic, read_perturbation
+from bslife.reports.influence import Influence, LocalInfluence, read_perturbation
 from bslife.results.base import ResultsBase
 
 _ADJUSTMENTS = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bslife.graphics import curves
+from bslife.graphics import curves, probability
 from bslife.graphics.axes import ProbabilityPaper
 from bslife.graphics.curves import Captions, Curve
 from bslife.graphics.style import read_colours
@@ -225,7 +225,7 @@ class PlotMethods(PredictionMethods):
         drawn, papers, shown = [], [], [t for g in groups if g.observed for t in g.span()]
         ends = [group.cohort.quantiles(np.array(span)) for group in groups]
         shown += [time for pair in ends for time in pair]
-        edges = curves.padded((min(shown), max(shown)))
+        edges = probability.padded((min(shown), max(shown)))
         for group, (first, last) in zip(groups, ends, strict=True):
             # A band stays on the paper for longer than its line. Costly limits are interpolated
             # between a few times, so only Wald's can afford to run to the edges.
@@ -236,13 +236,14 @@ class PlotMethods(PredictionMethods):
             points, survival, limits = cohort.survival(times, alpha, chosen)
             failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
             plateau = cohort.plateau and 1 - cohort.plateau
-            said = plotted_groups.estimates(self.outcome, group)
+            said = plotted_groups.group_facts(self.outcome, group)
             drawn.append(Curve(group.label, failed, group.observed, plateau, group.tally, said))
             papers.append(cohort.law.paper(self._estimate.log_params))
         paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
         origins = [group.cohort.origin for group in groups]
         warn_of_gaps(chosen, (curve.fitted for curve in drawn))
-        return curves.probability_figure(
+        captions = captions._replace(shapes=plotted_groups.shape_facts(self.outcome))
+        return probability.probability_figure(
             drawn, origins, paper, span, (min(shown), max(shown)), captions, ax
         )
 

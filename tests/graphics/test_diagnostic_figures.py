@@ -70,6 +70,10 @@ def test_the_panel_agrees_with_the_report_and_counts_failures(trial, veteran):
     figure, report = trial.plot_diagnostics(49), trial.diagnose(nrep=49)
     assert " ".join(figure.get_suptitle().split()[4:]) in " ".join(str(report).split())
     assert names(figure.axes[2]) == list(map(str, report.cases.index))
+    distances = dict(points(figure.axes[2]))
+    assert_allclose(
+        [distances[case] for case in report.cases.index], report.cases["generalized_cooks"]
+    )
     failures = figure.axes[4]
     assert sum(bar.get_height() for bar in failures.patches) == veteran["event"].sum()
     assert_allclose(failures.lines[0].get_ydata().sum(), trial.resid_cox_snell.sum())

@@ -1,0 +1,118 @@
+"""Overlays, counts, estimates and index plots, read back from their artists."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+import bslife.formula.api as bsf
+from tests.graphics.test_diagnostic_figures import names, points
+from tests.graphics.test_fitted_figures import legend, line
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
+def motor_fit(motors):
+    return bsf.weibull("hours ~ arrhenius(celsius)", motors, status="event").fit()
+
+
+@pytest.mark.parametrize("name", ["plot_survival", "plot_hazard", "plot_probability"])
+def test_overlays_differ_share_a_legend_and_stay_in_view(small, name):
+    first, second = (bsf.weibull("t ~ 1", small.assign(t=small.t * k)).fit() for k in (1, 9))
+    ax = getattr(first, name)(label="short").axes[0]
+    top = ax.get_ylim()[1]
+    getattr(second, name)(label="long", ax=ax)
+    getattr(first, name)(label="again", color="k", ax=ax)
+    assert [text for text in legend(ax.figure) if text[0] != " "][:3] == ["short", "long", "again"]
+    assert legend(ax.figure).count("95% limits") == 1
+    colours = [own.get_color() for own in ax.lines if own.get_gid() == "series"]
+    assert len(set(colours)) == 3 and colours[2] == "k"
+    assert ax.get_xlim()[1] >= 9 * small.t.max() and ax.get_ylim()[1] >= top
+
+
+def test_survival_fills_its_axes_when_few_fail():
+    data = pd.DataFrame({"t": np.arange(1, 22), "e": np.arange(21) < 20, "n": [1] * 20 + [980]})
+    ax = bsf.weibull("t ~ 1", data, status="e", freq_weights="n").fit().plot_survival().axes[0]
+    assert 0.96 < ax.get_ylim()[0] < 0.98 and 1 < ax.get_ylim()[1] < 1.001
+
+
+def test_numbers_at_risk_allow_for_entry_and_counts(small):
+    data = small.assign(entry=small.t * np.tile([0, 0.7], 6), n=np.arange(1, 13))
+    fit = bsf.weibull("t ~ 1", data, entry="entry", freq_weights="n").fit()
+    cells = [
+        text for text in fit.plot_survival(at_risk=True).axes[0].texts if text.get_text().isdigit()
+    ]
+    assert len(cells) > 3
+    for cell in cells:
+        assert (
+            int(cell.get_text())
+            == data.n[(data.entry <= cell.xy[0]) & (data.t >= cell.xy[0])].sum()
+        )
+
+
+def test_probability_paper_of_the_motors(motor_fit, motors):
+    figure = motor_fit.plot_probability()
+    ax, scale = figure.axes[0], motor_fit.predict({"celsius": 190}, "scale").item()
+    assert legend(figure)[4:6] == ["190", f"  5 of 10 failed, scale {scale:,.0f}"]
+    assert f"  shape {motor_fit.params['shape']:.4g} (all)" in legend(figure)
+    tied = motors[motors.event == 1].groupby(["celsius", "hours"]).size().loc[lambda n: n > 1]
+    written = [(round(t.xy[0]), int(t.get_text()[1:])) for t in ax.texts if hasattr(t, "xy")]
+    assert sorted(written) == sorted((hours, n) for (_, hours), n in tied.items())
+    assert_allclose(line(figure, "220")[0][-1], ax.get_xlim()[1])  # its band runs to the edge
+
+
+def test_residuals_against_any_variable(motor_fit, motors):
+    other = pd.Series(np.arange(40.0), name="order")
+    for against, x in (
+        ("celsius", motors.celsius),
+        ("observed", motors.hours),
+        (other[::-1], other),
+    ):
+        drawn = points(motor_fit.plot_residuals(against=against).axes[0])
+        assert_allclose(drawn[:, 0], np.sort(x))
+        assert_allclose(drawn.prod(axis=1).sum(), x @ motor_fit.resid_quantile)
+    ax = motor_fit.plot_residuals(against=motors.celsius.astype(str).mask(other < 3)).axes[0]
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["150", "170", "190", "220"]
+    assert len(points(ax)) == 37
+
+
+def test_hat_values_and_residuals_are_those_of_least_squares(veteran):
+    fit = bsf.lognormal("time ~ karno + celltype", veteran).fit()
+    ols = smf.ols("np.log(time) ~ karno + celltype", veteran).fit()
+    influence, hat = fit.get_influence(), ols.get_influence().hat_matrix_diag
+    assert_allclose(influence.hat_matrix_diag, hat)
+    assert_allclose(fit.resid, ols.resid, atol=1e-6)
+    assert_allclose(points(influence.plot_influence().axes[0])[:, 0], np.sort(hat))
+    assert_allclose(points(influence.plot("outlier").axes[0])[:, 1], fit.outlier_test().statistic)
+    block = points(influence.plot(params="karno").axes[0])[:, 1]
+    assert_allclose(block, influence.generalized_cooks_for("karno"))
+
+
+def test_a_groups_hat_value_is_the_sum_of_its_rows(veteran):
+    lots = veteran.index.to_numpy() % 9
+    hat = smf.ols("time ~ karno", veteran).fit().get_influence().hat_matrix_diag
+    fit = bsf.lognormal("time ~ karno", veteran, groups=lots, fixed={"group_sd": 0.3}).fit()
+    assert_allclose(fit.get_influence().hat_matrix_diag, np.bincount(lots, hat))
+
+
+def test_the_panel_names_no_case_that_the_report_does_not(motor_fit):
+    assert motor_fit.diagnose(nrep=49).cases.empty
+    panels = motor_fit.plot_diagnostics(49).axes[:4]
+    assert not any(map(names, panels)) and panels[3].get_xlabel() == "Hat value"
+
+
+def test_bad_choices_are_refused_before_a_figure_is_opened(motor_fit):
+    with pytest.raises(ValueError, match="one for each curve"):
+        motor_fit.plot_survival(color=["red", "blue"])
+    with pytest.raises(ValueError, match="Pass by="):
+        motor_fit.plot_survival({"celsius": 130}, at_risk=True)
+    with pytest.raises(ValueError, match="params= is for"):
+        motor_fit.get_influence().plot("leverage", params="shape")
+    assert not pyplot.get_fignums()
