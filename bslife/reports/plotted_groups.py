@@ -128,7 +128,7 @@ def group_facts(outcome: Outcome, group: PlottedGroup) -> str:
     spec, facts = outcome.spec, []
     if group.tally:
         lifetimes, counts = group.tally
-        facts.append(f"{units(counts @ lifetimes.failed)} of {units(counts.sum())} failed")
+        facts.append(f"{units(counts[lifetimes.failed].sum())} of {units(counts.sum())} failed")
     law = group.cohort.law
     is_plain = spec.reported.groups is None and not (spec.has_histories or law.has_plateau)
     if is_plain and _has_estimates(outcome) and spec.intercept is not None:

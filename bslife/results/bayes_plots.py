@@ -65,18 +65,9 @@ class BayesPlots(BayesChecks):
         -------
         matplotlib.figure.Figure
         """
-        return self._plotter(keywords).plot_survival(
-            exog,
-            by=by,
-            alpha=alpha,
-            given=given,
-            until=until,
-            at_risk=at_risk,
-            label=label,
-            color=color,
-            ax=ax,
-            **keywords,
-        )
+        plotter = self._plotter(keywords)
+        keywords |= {"label": label, "color": color, "at_risk": at_risk, "ax": ax}
+        return plotter.plot_survival(exog, by=by, alpha=alpha, given=given, until=until, **keywords)
 
     def plot_hazard(
         self,

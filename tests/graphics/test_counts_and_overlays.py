@@ -12,12 +12,6 @@ from tests.graphics.test_diagnostic_figures import names, points
 from tests.graphics.test_fitted_figures import legend, line
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture
 def motor_fit(motors):
     return bsf.weibull("hours ~ arrhenius(celsius)", motors, status="event").fit()

@@ -19,12 +19,6 @@ from tests.cases import case_named, every_censoring, every_family_and_link
 FIGURES = ("plot_survival", "plot_hazard", "plot_probability", "plot_life_stress")
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture
 def motor_fit(motors):
     return bsf.lognormal("hours ~ arrhenius(celsius)", motors, status="event").fit()
