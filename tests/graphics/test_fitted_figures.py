@@ -19,12 +19,6 @@ from tests.cases import case_named, every_censoring, every_family_and_link
 FIGURES = ("plot_survival", "plot_hazard", "plot_probability", "plot_life_stress")
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture
 def motor_fit(motors):
     return bsf.lognormal("hours ~ arrhenius(celsius)", motors, status="event").fit()
@@ -162,7 +156,8 @@ def test_levels_are_parallel_straight_lines_on_the_familys_paper(motors, family)
     figure = fit.plot_probability({"celsius": 130}, by="celsius")
     slopes = []
     for label in ("150", "220", "celsius = 130"):
-        points = np.column_stack(line(figure, label))[45:105]
+        points = np.column_stack(line(figure, label))
+        points = points[(points[:, 1] > 0.02) & (points[:, 1] < 0.9)]
         steps = np.diff(figure.axes[0].transData.transform(points), axis=0)
         slopes += list(steps[:, 1] / steps[:, 0])
     assert_allclose(slopes, slopes[0], rtol=1e-6)
