@@ -19,9 +19,10 @@ from bslife.inputs.dataset import Dataset
 from bslife.inputs.from_arrays import read_arrays
 from bslife.inputs.from_formula import read_formula
 from bslife.inputs.layout import SIDES
-from bslife.inputs.messages import refuse_unknown
+from bslife.inputs.messages import listed, refuse_unknown
 from bslife.inputs.saving import Savable
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.display import Displayed, blocks_as_html, model_caption
 
 ROW_KEYWORDS = ("status", "upper", "entry", "freq_weights", "offset")
 
@@ -36,7 +37,7 @@ def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
     return getattr(eval_env, "namespace", eval_env)
 
 
-class CensoredModel(Savable, GenericLikelihoodModel):
+class CensoredModel(Displayed, Savable, GenericLikelihoodModel):
     """A model of censored times, built from a formula or from arrays.
 
     A subclass lists its keywords, and its ``_specify`` turns those that are not per row into a
@@ -145,6 +146,26 @@ class CensoredModel(Savable, GenericLikelihoodModel):
             formula, data, dispersion, per_row, caller, subset, missing, cls._log_response, cure
         )
         return cls(read, missing=missing, **options).typed_as(typed)
+
+    @classmethod
+    def formula_keywords(cls) -> dict[str, Any]:
+        """Return the keywords of ``from_formula``, with their defaults.
+
+        :meta private:
+        """
+        shared = (*cls._row_keywords, *cls._structure_keywords, *SIDES)
+        return dict.fromkeys(shared) | cls._option_defaults
+
+    def _caption(self) -> str:
+        return model_caption(self.specification)
+
+    def _repr_html_(self) -> str:
+        spec = self.specification
+        facts = [f"{name}: {value}." for name, value in spec.facts]
+        parameters = f"Parameters: {listed(spec.parameters.names)}."
+        advice = "This is a model without estimates: fit() or fit_bayes() finds them."
+        heading = f"{type(self).__name__}: {self._caption()}"
+        return blocks_as_html(heading, [" ".join([*facts, parameters]), advice])
 
     def typed_as(self, typed: dict[str, str] | None) -> Self:
         """Note the code of the keywords, and return the model.

@@ -13,9 +13,11 @@ from bslife.families.location_scale import Exponential, LogLogistic, LogNormal, 
 from bslife.families.mole import MOLE
 from bslife.inputs.messages import check_positive
 from bslife.inputs.specifications.base import Specification
+from bslife.models.formula_help import own_help
 from bslife.models.lifetime import LifetimeModel
 
 
+@own_help("bs", options=', link="log"')
 class BSModel(LifetimeModel):
     """Birnbaum-Saunders (fatigue life) regression for the median, with shape ``alpha``.
 
@@ -33,6 +35,7 @@ class BSModel(LifetimeModel):
     _option_defaults: ClassVar[dict[str, Any]] = {"fixed": None, "link": "log"}
 
 
+@own_help("logbs", without=("id", "schedule"), response="np.log(time)")
 class LogBSModel(LifetimeModel):
     """Sinh-normal regression for a response that is already a log time (Rieck and Nedelman).
 
@@ -49,6 +52,7 @@ class LogBSModel(LifetimeModel):
     _log_response = True
 
 
+@own_help("bsr")
 class BSMeanModel(LifetimeModel):
     """Birnbaum-Saunders regression for the mean, with precision ``delta = 2/alpha^2``.
 
@@ -65,6 +69,7 @@ class BSMeanModel(LifetimeModel):
     _default_prediction = _located = "mean"
 
 
+@own_help("bst", options=", df=5")
 class BSStudentModel(LifetimeModel):
     """Birnbaum-Saunders regression for the log median with Student's t in place of the normal.
 
@@ -86,8 +91,12 @@ class BSStudentModel(LifetimeModel):
         return super()._specify(shared, **others)
 
 
+@own_help("weibull")
 class WeibullModel(LifetimeModel):
     """Weibull regression for the log scale: ``S(t) = exp(-(t/scale)^shape)``.
+
+    The scale is the characteristic life, by which 63.2% have failed. ``predict(which="scale")``
+    gives it; the results' ``scale`` attribute is statsmodels' own, and is always 1.
 
     Parameters
     ----------
@@ -99,19 +108,21 @@ class WeibullModel(LifetimeModel):
     _located = "scale"
 
 
+@own_help("exponential", without=("dispersion",))
 class ExponentialModel(LifetimeModel):
     """Exponential regression for the log mean: ``S(t) = exp(-t/mean)``.
 
     Parameters
     ----------
     endog, exog, **keywords
-        As in :class:`LifetimeModel`; there is no shape for a dispersion model.
+        As in :class:`LifetimeModel`. There is no shape for a dispersion model.
     """
 
     family = Exponential()
     _located = "mean"
 
 
+@own_help("lognormal")
 class LogNormalModel(LifetimeModel):
     """Lognormal regression for the log median: ``F(t) = Phi(log(t/median)/sigma)``.
 
@@ -124,6 +135,7 @@ class LogNormalModel(LifetimeModel):
     family = LogNormal()
 
 
+@own_help("loglogistic")
 class LogLogisticModel(LifetimeModel):
     """Log-logistic regression for the log scale: ``S(t) = 1/(1 + (t/scale)^shape)``.
 
@@ -137,6 +149,7 @@ class LogLogisticModel(LifetimeModel):
     _located = "scale"
 
 
+@own_help("leil2", options=', fixed={"sigma": 1, "alpha": 1}')
 class LEIL2Model(LifetimeModel):
     """Lehmann type II logistic inverse exponential regression for the log scale.
 
@@ -159,6 +172,7 @@ class LEIL2Model(LifetimeModel):
     _located = "scale"
 
 
+@own_help("mole", options=', fixed={"shape": 1}')
 class MOLEModel(LifetimeModel):
     """Marshall-Olkin logistic-exponential regression for the log scale.
 
@@ -179,6 +193,7 @@ class MOLEModel(LifetimeModel):
     _located = "scale"
 
 
+@own_help("gamma")
 class GammaModel(LifetimeModel):
     """Gamma regression for the log mean: ``shape t/mean`` is a standard gamma variate.
 
@@ -192,6 +207,7 @@ class GammaModel(LifetimeModel):
     _located = "mean"
 
 
+@own_help("gengamma")
 class GeneralizedGammaModel(LifetimeModel):
     """Generalized gamma regression in Prentice's form, with ``sigma`` and a real ``Q``.
 

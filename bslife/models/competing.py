@@ -18,6 +18,7 @@ from bslife.inputs.messages import listed, suggestion
 from bslife.inputs.saving import Savable
 from bslife.models.base import caller_namespace
 from bslife.models.named import builder_of, need_exact_times
+from bslife.reports.display import Displayed
 from bslife.results.competing import CompetingResults
 
 _MOST_MODES = 30
@@ -42,7 +43,7 @@ def _for_mode(mode: Hashable, call: Callable[..., Any], /, *given: Any, **keywor
     return result
 
 
-class CompetingModel(Savable):
+class CompetingModel(Displayed, Savable):
     """Independent failure modes, as :func:`bslife.formula.api.competing` builds them.
 
     Attributes
@@ -54,9 +55,9 @@ class CompetingModel(Savable):
     def __init__(self, models: Mapping[Hashable, Any]) -> None:
         self.models = dict(models)
 
-    def __repr__(self) -> str:
+    def _caption(self) -> str:
         names = (f"{mode!r} ({own.specification.name})" for mode, own in self.models.items())
-        return f"<CompetingModel: {', '.join(names)}>"
+        return ", ".join(names)
 
     def fit(self, **keywords: Any) -> CompetingResults:
         """Fit every mode.

@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 from bslife.inputs.messages import check_positive
 from bslife.inputs.specifications.cox import CoxSpecification, read_cuts, read_prior_mean
 from bslife.models.fitting import FittableModel
+from bslife.models.formula_help import own_help
 from bslife.results.marginal import CoxBayesResults, CoxResults
 
 
+@own_help("cox_gamma_process", without=("dispersion", "cure"), options=", cuts=5")
 class CoxGammaProcessModel(FittableModel):
     """Proportional hazards for times grouped into intervals, with a gamma-process baseline.
 

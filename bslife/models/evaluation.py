@@ -15,6 +15,7 @@ from bslife.inputs import messages
 from bslife.inputs.alerts import warn_if
 from bslife.inputs.requests import PREDICTION_KEYWORDS
 from bslife.models.base import CensoredModel
+from bslife.reports.predictions import refuse_misplaced
 
 
 class EvaluableModel(CensoredModel):
@@ -105,6 +106,7 @@ class EvaluableModel(CensoredModel):
         Series, DataFrame or ndarray
             One row for each row of `exog`.
         """
+        refuse_misplaced(keywords)
         messages.refuse_unknown(keywords, PREDICTION_KEYWORDS, "predict()")
         keywords = {"transform": not isinstance(exog, np.ndarray)} | keywords
         spec = self.specification

@@ -76,6 +76,16 @@ class FittableModel(VariableModel):
         -------
         LifetimeResults
             The model itself is unchanged.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> model = bsf.weibull("time ~ karno", data, status="event")
+        >>> model.fit().params.round(2).to_dict()
+        {'Intercept': 2.64, 'karno': 0.03, 'shape': 0.98}
+        >>> model.fit(estimator="robust").params.round(2).to_dict()
+        {'Intercept': 2.5, 'karno': 0.04, 'shape': 1.0}
         """
         maxiter, options = fit_options.read_method(method, maxiter, estimator, options)
         model, spec = self, self.specification
@@ -139,6 +149,14 @@ class FittableModel(VariableModel):
         -------
         BayesResults
             The model itself is unchanged. Chains that mix poorly give a ``ConvergenceWarning``.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> posterior = bsf.weibull("time ~ karno", data, status="event").fit_bayes(rng=1)
+        >>> bool((posterior.draws["karno"] > 0).mean() > 0.99)
+        True
         """
         refuse_unknown(unknown, ("priors", "draws", "chains", "rng"), "fit_bayes()")
         check_count("draws", draws, _FEWEST_DRAWS)

@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 from bslife.inputs.specifications.gamma_rates import GammaRatesSpecification, read_gamma_rates
 from bslife.models.base import ROW_KEYWORDS
 from bslife.models.fitting import FittableModel
+from bslife.models.formula_help import own_help
 from bslife.results.marginal import MarginalResults
 
 
+@own_help("gamma_rates", without=("cure",), options=", frailty_mean=None, frailty_var=0")
 class GammaRatesModel(FittableModel):
     """Exponential or Weibull lifetimes with gamma-distributed rates (Uêda, 2005).
 

@@ -15,13 +15,14 @@ from bslife.inference.uncertainty import Answers
 from bslife.inputs.specifications.base import Specification
 from bslife.planning.demonstration import check_probability
 from bslife.reports.derived import DerivedResults
+from bslife.reports.display import Block, Displayed
 from bslife.reports.new_units import refuse_undefined
 
 _FEW_FAILURES = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Displayed):
     """A life test and its large-sample precision, as :class:`Values` returns it.
 
     Attributes
@@ -45,15 +46,16 @@ class Plan:
     log_se: float
     bse: pd.Series
 
-    def __repr__(self) -> str:
-        failures = self.plan["expected_failures"].sum()
-        caution = "\nWith so few failures, the real error is likely to be larger."
+    def _caption(self) -> str:
         return (
-            f"<Plan: the {self.quantile:g} quantile at use is {self.predicted:.5g}, and the error "
-            f"of its log {self.log_se:.3f}>\n{self.plan.round(3)!r}"
-            + caution
-            * bool(failures < _FEW_FAILURES)
+            f"the {self.quantile:g} quantile at use is {self.predicted:.5g}, and the error "
+            f"of its log {self.log_se:.3f}"
         )
+
+    def _details(self) -> list[Block]:
+        few = bool(self.plan["expected_failures"].sum() < _FEW_FAILURES)
+        caution = "With so few failures, the real error is likely to be larger."
+        return [self.plan.round(3), *[caution] * few]
 
     def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Tabulate what the test would report, if its estimates were the planning values.

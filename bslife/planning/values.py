@@ -21,10 +21,11 @@ from bslife.models.named import builder_of, need_exact_times
 from bslife.planning.levels import MIDDLE_SHARES, StressRange, one_row, whole_counts
 from bslife.planning.plans import Goal, Plan
 from bslife.reports.derived import basis_of
+from bslife.reports.display import Displayed
 from bslife.reports.fleet import has_groups
 
 
-class Values(Savable):
+class Values(Displayed, Savable):
     """A life-stress model with assumed parameters, under which tests are planned.
 
     Parameters
@@ -82,10 +83,10 @@ class Values(Savable):
         values.__setstate__({"recipe": None, "model": results.model, "params": params})
         return values
 
-    def __repr__(self) -> str:
+    def _caption(self) -> str:
         named = isinstance(self.params, dict | pd.Series)
         params = pd.Series(self.params)
-        return f"<Values: {params.to_dict() if named else params.tolist()}>"
+        return str(params.to_dict() if named else params.tolist())
 
     def __getstate__(self) -> dict[str, Any]:
         return {"recipe": self._recipe, "model": self._model, "params": self.params}

@@ -11,6 +11,7 @@ from bslife.hints import Side, Table
 from bslife.inference import bootstrap
 from bslife.inference.limits import Studentized
 from bslife.inputs.alerts import warn
+from bslife.reports.display import Displayed
 from bslife.reports.limits import check_level, parameter_limits
 from bslife.reports.outcome import Outcome
 
@@ -28,7 +29,7 @@ def warn_of_failures(n_failed: int, nrep: int) -> None:
         )
 
 
-class BootstrapResults:
+class BootstrapResults(Displayed):
     """The replicates of a bootstrap, as ``LifetimeResults.bootstrap`` returns them.
 
     Attributes
@@ -53,8 +54,8 @@ class BootstrapResults:
         self.n_failed = replicates.n_failed
         self.nrep = len(params) + self.n_failed
 
-    def __repr__(self) -> str:
-        return f"<BootstrapResults: {self.nrep} refits, {self.n_failed} failed>"
+    def _caption(self) -> str:
+        return f"{self.nrep} refits, {self.n_failed} failed"
 
     def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Table:
         """Return studentised (bootstrap-t) limits, which are second-order accurate.

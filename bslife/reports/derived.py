@@ -20,6 +20,7 @@ from bslife.inputs.alerts import warn_if
 from bslife.inputs.columns import as_floats
 from bslife.inputs.messages import check_alpha, check_choice
 from bslife.inputs.requests import Request
+from bslife.reports.display import Block, Displayed
 from bslife.reports.outcome import Outcome
 from bslife.reports.posterior import PosteriorOutcome
 
@@ -85,7 +86,7 @@ def with_at(index: pd.Index, points: pd.Index | None) -> pd.Index:
     return pd.MultiIndex.from_arrays([*outer, np.tile(points, len(index))], names=names)
 
 
-class DerivedResults:
+class DerivedResults(Displayed):
     """Functions of a fit's parameters, as ``delta_method`` returns them.
 
     A likelihood or robust fit has the delta method's errors and Wald limits. A posterior has
@@ -102,8 +103,11 @@ class DerivedResults:
         self.predicted: Any = pd.Series(answers.values, index, name="predicted", copy=True)
         self.se: Any = pd.Series(answers.errors, index, name="se", copy=True)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} with 95% limits>\n{self.summary_frame()!r}"
+    def _caption(self) -> str:
+        return "estimates with 95% limits"
+
+    def _details(self) -> list[Block]:
+        return [self.summary_frame()]
 
     def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Array:
         """Return the limits.

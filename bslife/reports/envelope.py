@@ -14,6 +14,7 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.inputs.messages import check_alpha
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel
+from bslife.reports.display import Displayed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ def residual_name(kind: str, randomized: bool = False) -> str:
     return name[0].upper() + name[1:]
 
 
-class Envelope:
+class Envelope(Displayed):
     """Sorted residuals against those of refitted simulations, as ``get_envelope`` returns them.
 
     Attributes
@@ -53,8 +54,8 @@ class Envelope:
         self.pvalue, self.n_failed = simulation.pvalue, simulation.n_failed
         self.nrep = len(simulation.curves) + self.n_failed
 
-    def __repr__(self) -> str:
-        return f"<Envelope: {self.kind} residuals, {self.nrep} samples, p = {self.pvalue:.3f}>"
+    def _caption(self) -> str:
+        return f"{self.kind} residuals, {self.nrep} samples, p = {self.pvalue:.3f}"
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the sorted residuals with their pointwise band.

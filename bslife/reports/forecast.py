@@ -20,6 +20,7 @@ from bslife.inference.uncertainty import Basis, Drawn, Estimated
 from bslife.inputs.requests import Request, read_at
 from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome
+from bslife.reports.display import Block, Displayed
 from bslife.reports.fleet import Fleet
 from bslife.reports.plotted_groups import time_axis
 
@@ -50,7 +51,7 @@ class _ByRow(NamedTuple):
         return np.column_stack(chances) * self.totals[0].weights[:, None]
 
 
-class ForecastResults:
+class ForecastResults(Displayed):
     """The failures to expect among units in service, as ``forecast`` returns them.
 
     Attributes
@@ -70,9 +71,11 @@ class ForecastResults:
         self.method, self.units = method, float(rows.totals[0].weights.sum())
         self.predicted = pd.Series([own.expected for own in found], horizons, name="predicted")
 
-    def __repr__(self) -> str:
-        head = f"<ForecastResults: {self.units:,.10g} units at risk, 95% limits ({self.method})>"
-        return f"{head}\n{self.summary_frame()!r}"
+    def _caption(self) -> str:
+        return f"{self.units:,.10g} units at risk, 95% limits ({self.method})"
+
+    def _details(self) -> list[Block]:
+        return [self.summary_frame()]
 
     @cached_property
     def by_row(self) -> pd.Series | pd.DataFrame:

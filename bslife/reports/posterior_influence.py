@@ -15,6 +15,7 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.hints import Table, Vector
 from bslife.inputs.messages import check_choice
 from bslife.reports.cases import case_panel
+from bslife.reports.display import Displayed
 from bslife.reports.influence import LocalInfluence, leading
 from bslife.reports.posterior import PosteriorOutcome
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _MEASURES = {"kl_divergence": "Kullback-Leibler divergence", "calibration": "Calibration"}
 
 
-class BayesInfluence:
+class BayesInfluence(Displayed):
     """What deleting each case does to a posterior, as ``BayesResults.get_influence`` returns it.
 
     With `freq_weights`, a case is one unit of its row; with `groups` it is a group. The priors
@@ -49,8 +50,8 @@ class BayesInfluence:
         self._sds = np.where(parameters.is_free, params.std(axis=0, ddof=1), 1.0)
         self.refitted, self.unstable = labels[found.is_refitted], labels[found.unstable]
 
-    def __repr__(self) -> str:
-        return f"<BayesInfluence: deletion of {len(self._divergence):,} cases>"
+    def _caption(self) -> str:
+        return f"deletion of {len(self._divergence):,} cases"
 
     @property
     def kl_divergence(self) -> Vector:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bslife.reports.lives import life_notes
 from bslife.reports.posterior import PosteriorOutcome
 from bslife.reports.summary import activation_energy_notes, count_facts
 from bslife.reports.tables import TextTable, fact_rows, number
@@ -70,4 +71,8 @@ class PosteriorSummary(NamedTuple):
         cautions = outcome.trouble, outcome.prior_trouble, outcome.instability, outcome.long_tails
         notes = [f"Warning: {note}" for caution in cautions if (note := caution())]
         notes += filter(None, [outcome.prior_note()])
+        if not outcome.trouble():
+            notes += life_notes(
+                spec, lambda *asked: outcome.predictions(spec.request(*asked)), alpha
+            )
         return tables, notes + activation_energy_notes(spec, values[:, 0], values[:, 2:4], alpha)

@@ -1,6 +1,6 @@
 """Labelled predictions with their limits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +13,31 @@ from bslife.inference import prediction
 from bslife.inference.estimands import Predictions
 from bslife.inference.limits import Method, Wald, sided
 from bslife.inputs.alerts import warn, warn_if
+from bslife.inputs.messages import UnknownKeywordError
 from bslife.inputs.requests import Request
+from bslife.reports.display import Block, Displayed
 from bslife.reports.limits import check_level, warn_of_lost_limits
 from bslife.reports.outcome import Outcome
-from bslife.reports.tables import wrapped
 
 _MOST_WITH_LIMITS = 25_000_000  # about 3 GB at the peak
+_MISPLACED = {
+    ("alpha", "side", "level", "ci"): "The limits are chosen afterwards: "
+    "get_prediction(...).summary_frame(alpha=0.1, side='lower').",
+    ("q", "p", "quantile", "quantiles", "percentile"): "Use which='quantile' with the share that "
+    "has failed as at=: at=0.1 gives the B10 life.",
+    ("t", "time", "times"): "Give the times as at=, such as which='sf', at=[100, 200].",
+    ("conditional_after",): "Give the age already survived as given=; at= stays a total age.",
+}
 
 
-class PredictionResults:
+def refuse_misplaced(keywords: Iterable[str]) -> None:
+    """Point from a keyword that other packages' predictions take to the call that does its job."""
+    for names, advice in _MISPLACED.items():
+        for name in filter(names.__contains__, keywords):
+            raise UnknownKeywordError(f"A prediction has no keyword {name!r}. {advice}")
+
+
+class PredictionResults(Displayed):
     """Predictions with their standard errors and limits, as ``get_prediction`` returns them.
 
     Attributes
@@ -45,11 +61,19 @@ class PredictionResults:
         self.predicted, self.se = request.label(predicted.copy()), request.label(se.copy())
         self.caution = caution
 
-    def __repr__(self) -> str:
+    def _caption(self) -> str:
+        quantity, several = self._request.quantities[0], self._request.columns is not None
+        text = quantity.which
+        if quantity.at is not None and not several:
+            text += " at each row's own value" if np.ndim(quantity.at) else f" at {quantity.at:g}"
+        text += ", given survival so far" * (quantity.given is not None)
+        return f"{text}, with 95% limits"
+
+    def _details(self) -> list[Block]:
         try:
-            return "\n\n".join([repr(self.summary_frame()), *filter(None, wrapped([self.caution]))])
+            return [self.summary_frame(), *filter(None, [self.caution])]
         except ValueError as error:  # too few replicates for the default level
-            return f"{self.predicted!r}\n\n{error}"
+            return [pd.DataFrame(self.predicted), str(error)]
 
     def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Array:
         """Return the limits.

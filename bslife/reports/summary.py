@@ -1,6 +1,6 @@
 """What the summary of a fit says."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from bslife.families.derivatives import Array
 from bslife.inputs.layout import Layout
 from bslife.inputs.messages import listed
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.lives import scale_notes
 from bslife.reports.outcome import Outcome
 from bslife.reports.tables import TextTable, fact_rows, number
 
@@ -72,7 +73,7 @@ class FitSummary:
 
     `table` has each parameter's estimate, error, z, p-value and limits, and `criteria` the
     log-likelihood, AIC and BIC if there are any. `method` found the limits, and `medians` are the
-    median-unbiased estimates if it gives them.
+    median-unbiased estimates if it gives them. `lives` are sentences on the fitted lives.
     """
 
     outcome: Outcome
@@ -84,6 +85,7 @@ class FitSummary:
     alpha: float
     method: str = "wald"
     medians: Array | None = None
+    lives: Sequence[str] = ()
 
     def facts(self) -> list[list[str]]:
         """Return the header's rows."""
@@ -148,7 +150,7 @@ class FitSummary:
                 "the "
                 "groups differ no more than chance allows. conf_int(method='profile') bounds it."
             )
-        notes += spec.notes
+        notes += [*spec.notes, *self.lives, *scale_notes(spec)]
         notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
         return notes if self.outcome.is_ml else notes + self._robust_notes()
 

@@ -12,7 +12,11 @@ _FEW_FAILURES = 5
 
 
 def system_summary(
-    system: System, tables: Mapping[Hashable, Array], criteria: Mapping[str, float], alpha: float
+    system: System,
+    tables: Mapping[Hashable, Array],
+    criteria: Mapping[str, float],
+    alpha: float,
+    lives: list[str],
 ) -> TextSummary:
     """Lay out each mode's estimates, errors and limits under the facts that all share."""
     parts, notes, failures = [], [], 0.0
@@ -42,4 +46,4 @@ def system_summary(
     right = [(name, f"{count:.10g}") for name, count in counts.items()]
     head = TextTable(fact_rows(left, right), title="Competing Failure Modes")
     notes.append("Each table describes a mode as if it acted alone, if the modes are independent.")
-    return TextSummary([head, *parts], notes)
+    return TextSummary([head, *parts], notes + lives)

@@ -26,6 +26,7 @@ from bslife.results.unwrapped import Unwrapped
 class ResultsBase(SavableResults, GenericLikelihoodModelResults):
     """What every other part of the results builds on: a model, and the outcome of its fit."""
 
+    #: statsmodels' multiplier of the covariance. For the scale of life see ``predict``.
     scale = 1.0
 
     def __init__(self, model: Any, outcome: Outcome) -> None:

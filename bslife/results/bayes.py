@@ -14,9 +14,10 @@ from bslife.hints import NewRows, PerRow, Table, Vector, Which
 from bslife.inputs.alerts import NotAvailableError, warn
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS
+from bslife.reports.display import Displayed, counted, model_caption
 from bslife.reports.posterior_predictions import life_ratios
 from bslife.reports.posterior_summary import PosteriorSummary
-from bslife.reports.predictions import PredictionResults
+from bslife.reports.predictions import PredictionResults, refuse_misplaced
 from bslife.reports.tables import TextSummary, number
 from bslife.results.answers import AnswerMethods
 from bslife.results.bayes_plots import BayesPlots
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 
-class BayesResults(BayesPlots, AnswerMethods, StructureMethods):
+class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
     """Draws from a posterior, as ``fit_bayes`` returns them.
 
     Attributes
@@ -48,6 +49,14 @@ class BayesResults(BayesPlots, AnswerMethods, StructureMethods):
                 "(res.draws > 0).mean() for the chance of a positive effect, or use fit()."
             )
         return object.__getattribute__(self, name)
+
+    def _caption(self) -> str:
+        chains, draws, _ = self._log_params.shape
+        sampled = f"posterior, {counted(chains, 'chain')} of {draws:,} draws"
+        return f"{model_caption(self._spec)}; {sampled}{', NOT converged' * (not self.converged)}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}\n{self.summary().as_html()}"
 
     def get_prediction(
         self,
@@ -73,6 +82,7 @@ class BayesResults(BayesPlots, AnswerMethods, StructureMethods):
         PredictionResults
             Its ``summary_frame(alpha)`` tabulates the predictions and limits.
         """
+        refuse_misplaced(keywords)
         refuse_unknown(
             keywords,
             ("exog", "which", "at", "given", *PREDICTION_KEYWORDS),

@@ -14,8 +14,11 @@ from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS, Request
 from bslife.inputs.saving import SavableResults
 from bslife.reports.derived import DerivedResults
+from bslife.reports.display import Displayed
 from bslife.reports.fleet import read_fleet
 from bslife.reports.forecast import ForecastResults, make_forecast
+from bslife.reports.lives import life_notes
+from bslife.reports.predictions import refuse_misplaced
 from bslife.reports.system_summary import system_summary
 from bslife.reports.tables import TextSummary
 from bslife.results.forecasts import plan_bootstrap
@@ -24,7 +27,7 @@ from bslife.results.system_plots import SystemPlotMethods
 _ARGUMENTS = ("exog", "which", "at", "given", "mode", "without")
 
 
-class CompetingResults(SavableResults, SystemPlotMethods):
+class CompetingResults(Displayed, SavableResults, SystemPlotMethods):
     """A fit for each failure mode, and what follows for a unit that is exposed to them all.
 
     Attributes
@@ -45,8 +48,12 @@ class CompetingResults(SavableResults, SystemPlotMethods):
         self.nobs = next(iter(modes.values())).nobs
         self.converged = all(own.converged for own in modes.values())
 
-    def __repr__(self) -> str:
-        return f"<CompetingResults: {self.nobs:,.10g} units, modes {list(self.modes)}>"
+    def _caption(self) -> str:
+        trouble = ", NOT converged" * (not self.converged)
+        return f"{self.nobs:,.10g} units, modes {list(self.modes)}{trouble}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}\n{self.summary().as_html()}"
 
     def _stacked(self, name: str) -> pd.Series:
         parts = {mode: getattr(own, name) for mode, own in self.modes.items()}
@@ -95,9 +102,15 @@ class CompetingResults(SavableResults, SystemPlotMethods):
             for mode, own in self.modes.items()
         }
         criteria = {name: getattr(self, name) for name in ("llf", "aic") if hasattr(self, name)}
-        return system_summary(self._system, tables, criteria, alpha)
+        lives = [
+            f"Mode {mode} alone. {' '.join(notes)}"
+            for mode, own in self.modes.items()
+            if own.converged and (notes := life_notes(own.outcome.spec, own.get_prediction, alpha))
+        ]
+        return system_summary(self._system, tables, criteria, alpha, lives)
 
     def _request(self, keywords: dict[str, Any], *arguments: Any) -> Request:
+        refuse_misplaced(keywords)
         refuse_unknown(keywords, (*_ARGUMENTS, *PREDICTION_KEYWORDS), "A system's prediction")
         exog, which, at, given, mode, without = arguments
         return self._system.request(exog, which, at, given, mode, without, keywords)

@@ -14,6 +14,7 @@ from bslife.inference import bootstrap, nested
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_count
 from bslife.reports.bootstrap import warn_of_failures
+from bslife.reports.hypothesis_test import HypothesisTest
 from bslife.results.base import ResultsBase
 from bslife.results.wald import WaldMethods
 
@@ -47,7 +48,7 @@ class HypothesisMethods(WaldMethods):
         censoring: Censoring | None = None,
         strata: PerRow | None = None,
         n_jobs: int = 1,
-    ) -> tuple[float, float, int]:
+    ) -> HypothesisTest:
         """Test a restricted model against this one by the likelihood ratio.
 
         Parameters
@@ -67,6 +68,16 @@ class HypothesisMethods(WaldMethods):
             on a boundary, which halves the p-value of its test.
         df : int
             The number of restrictions.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> larger = bsf.weibull("time ~ karno + trt", data, status="event").fit()
+        >>> test = larger.compare_lr_test(res)
+        >>> round(test.pvalue, 2), test.df
+        (0.48, 1)
         """
         point, df = self._nested(restricted, "The likelihood-ratio test")
         statistic = 2 * float(self._fit.solution.value - restricted.outcome.fit.solution.value)
@@ -78,16 +89,18 @@ class HypothesisMethods(WaldMethods):
         statistic = max(statistic, 0.0)
         if nrep is None:
             pvalue = nested.ratio_pvalue(statistic, df, self._fit, point, restricted.outcome.fit)
-            return statistic, pvalue, df
+            return HypothesisTest(statistic, pvalue, df)
         check_count("nrep", nrep, least=19)
         null, plan = restricted.outcome.censoring_plan(censoring, strata)
         ratios = bootstrap.likelihood_ratios(
             self._fit.expanded(), null, plan, nrep, np.random.default_rng(rng), n_jobs
         )
         warn_of_failures(nrep - len(ratios), nrep)
-        return statistic, float((1 + np.sum(ratios >= statistic)) / (1 + len(ratios))), df
+        return HypothesisTest(
+            statistic, float((1 + np.sum(ratios >= statistic)) / (1 + len(ratios))), df
+        )
 
-    def compare_score_test(self, restricted: ResultsBase) -> tuple[float, float, int]:
+    def compare_score_test(self, restricted: ResultsBase) -> HypothesisTest:
         """Test a restricted model against this one by Rao's score, with observed information.
 
         Parameters
@@ -110,4 +123,4 @@ class HypothesisMethods(WaldMethods):
                 "so the score test is undefined. Use compare_lr_test.",
                 InvalidTestWarning,
             )
-        return statistic, float(special.chdtrc(df, statistic)), df
+        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)

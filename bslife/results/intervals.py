@@ -89,6 +89,14 @@ class IntervalMethods(ResultsBase):
         -------
         DataFrame or ndarray
             Lower and upper limits, in columns 0 and 1.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> res.conf_int(method="profile").loc["shape"].round(2).tolist()
+        [0.86, 1.11]
         """
         check_level(alpha, side)
         chosen = self._limit_method(method, keywords, self.df_modelwc)
@@ -121,6 +129,7 @@ class IntervalMethods(ResultsBase):
         method: LimitMethod = "wald",
         *,
         side: Side = "both",
+        pvalues: bool = False,
         **keywords: Any,
     ) -> pd.DataFrame:
         """Return the factor by which one unit of each covariate multiplies life.
@@ -129,19 +138,35 @@ class IntervalMethods(ResultsBase):
         ----------
         alpha, method, side, **keywords
             As in :meth:`conf_int`.
+        pvalues : bool
+            Whether to add ``pvalue``: the two-sided Wald test of a ratio of 1, whatever `method`
+            and `side`. The intercept is no ratio, so it has none.
 
         Returns
         -------
         DataFrame
             ``time_ratio``, which is exp(coefficient), ``ci_lower`` and ``ci_upper``. The
             intercept's row is the life at zero covariates.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> res.time_ratios(pvalues=True).loc[["karno"]].round(3)
+               time_ratio  ci_lower  ci_upper  pvalue
+        karno       1.036     1.026     1.045     0.0
         """
         self._spec.refuse("time_ratios")
         names = self._spec.parameters.coefficients
         limits = self.conf_int(alpha, method, side=side, **keywords)
         table = np.column_stack([self.params, limits])[: len(names)]
         with np.errstate(over="ignore"):
-            return pd.DataFrame(np.exp(table), names, ["time_ratio", "ci_lower", "ci_upper"])
+            ratios = pd.DataFrame(np.exp(table), names, ["time_ratio", "ci_lower", "ci_upper"])
+        if pvalues:
+            is_slope = [j != self._spec.intercept for j in range(len(names))]
+            ratios["pvalue"] = np.where(is_slope, np.asarray(self.pvalues)[: len(names)], np.nan)
+        return ratios
 
     def bootstrap(
         self,
@@ -179,6 +204,14 @@ class IntervalMethods(ResultsBase):
         -------
         BootstrapResults
             The replicates, their standard deviations and studentised limits.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> res.bootstrap(199, rng=1)
+        <BootstrapResults: 199 refits, 0 failed>
         """
         clustered = self.cov_type == "cluster"
         kind = ("cases" if clustered else "parametric") if kind is None else kind

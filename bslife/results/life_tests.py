@@ -20,6 +20,7 @@ from bslife.inputs.alerts import warn
 from bslife.inputs.formula_design import check_size
 from bslife.inputs.messages import check_choice, listed
 from bslife.inputs.variables import Groups, Variables
+from bslife.reports.hypothesis_test import HypothesisTest
 from bslife.reports.limits import check_level, limits_of
 from bslife.reports.predictions import predicted_table
 from bslife.results.predictions import PredictionMethods
@@ -85,6 +86,15 @@ class LifeTestMethods(PredictionMethods):
             Columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``, with the index of
             `test`, or of `use` if that has more rows. For ``logbs`` too it is a ratio of
             times, not of log times.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("motors")
+        >>> res = bsf.weibull("hours ~ arrhenius(celsius)", data, status="event").fit()
+        >>> res.acceleration_factor({"celsius": 130}, {"celsius": 190}).round(1)
+           predicted   se  ci_lower  ci_upper
+        0       22.8  5.1      14.7      35.3
         """
         check_level(alpha, side)
         ratio, index, unknown = self._life_ratio(
@@ -162,7 +172,7 @@ class LifeTestMethods(PredictionMethods):
             )
         return groups
 
-    def life_stress_test(self, by: PerRow | list[str] | None = None) -> tuple[float, float, int]:
+    def life_stress_test(self, by: PerRow | list[str] | None = None) -> HypothesisTest:
         """Test the life-stress law against one location per level, by the likelihood ratio.
 
         Other covariates and the model of the shape are kept. A level without failures counts
@@ -180,12 +190,20 @@ class LifeTestMethods(PredictionMethods):
             Twice the gain in log-likelihood, and its chi-square p-value.
         df : int
             The number of parameters that the levels add.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("motors")
+        >>> res = bsf.weibull("hours ~ arrhenius(celsius)", data, status="event").fit()
+        >>> round(res.life_stress_test().pvalue, 2)
+        0.12
         """
         groups = self._levels(by, "The test of the life-stress law")
         statistic, df = levels.lack_of_fit(self._fit, groups.codes)
-        return statistic, float(special.chdtrc(df, statistic)), df
+        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
 
-    def common_shape_test(self, by: PerRow | list[str] | None = None) -> tuple[float, float, int]:
+    def common_shape_test(self, by: PerRow | list[str] | None = None) -> HypothesisTest:
         """Test one shape for all levels against one for each, by the likelihood ratio.
 
         The shape is the parameter that ``dispersion=`` would model; the fit's own dispersion
@@ -227,4 +245,4 @@ class LifeTestMethods(PredictionMethods):
         kept = np.flatnonzero(usable[cases.of_cases(groups.codes, "The level")])
         codes = groups.codes[cases.rows_of(kept)]
         statistic, df = levels.common_shape(self._fit.take(kept), codes, predictor)
-        return statistic, float(special.chdtrc(df, statistic)), df
+        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)

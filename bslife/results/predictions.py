@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 from bslife.hints import LimitMethod, NewRows, PerRow, Table, Vector, Which
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS
-from bslife.reports.predictions import PredictionResults, predicted_table, with_limits
+from bslife.reports.predictions import (
+    PredictionResults,
+    predicted_table,
+    refuse_misplaced,
+    with_limits,
+)
 from bslife.results.intervals import IntervalMethods
 
 
@@ -29,7 +34,8 @@ class PredictionMethods(IntervalMethods):
         Parameters
         ----------
         exog : DataFrame, dict or array_like, optional
-            The covariates. A row with a missing value is predicted as NaN.
+            The covariates. A row with a missing value is predicted as NaN. For a formula
+            without covariates, ``{}`` gives one row in place of one for each unit.
         which : str, optional
             "median" (the default; "mean" for ``bsr``), "mean", "linear", "quantile", "sf",
             "cdf", "pdf", "hazard", "cumhazard", "rmst" (the mean of life cut off at `at`) or
@@ -51,7 +57,19 @@ class PredictionMethods(IntervalMethods):
         -------
         Series, DataFrame or ndarray
             One value per row, or a table of rows by `at` if that is a sequence.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> res.predict({"karno": [40, 80]}, "sf", at=90).round(2).tolist()
+        [0.21, 0.67]
+        >>> alike = bsf.weibull("time ~ 1", data, status="event").fit()
+        >>> alike.predict({}, "quantile", at=0.1).round(1).tolist()  # the B10 life
+        [8.6]
         """
+        refuse_misplaced(keywords)
         refuse_unknown(
             keywords, ("exog", "which", "at", "given", *PREDICTION_KEYWORDS), "predict()"
         )
@@ -90,7 +108,18 @@ class PredictionMethods(IntervalMethods):
         -------
         PredictionResults
             Its ``summary_frame(alpha, side)`` tabulates the predictions and limits.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> b10 = res.get_prediction({"karno": 80}, "quantile", at=0.1)
+        >>> b10.summary_frame(alpha=0.1, side="lower").round(1)
+           predicted   se  ci_lower  ci_upper
+        0       23.2  5.1      17.5       inf
         """
+        refuse_misplaced(keywords)
         for_rows = {name: keywords.pop(name) for name in PREDICTION_KEYWORDS if name in keywords}
         request = self._spec.request(exog, which, at, given, **for_rows)
         count = len(request.rows) * len(request.quantities)

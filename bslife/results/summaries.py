@@ -10,7 +10,10 @@ import pandas as pd
 
 from bslife.hints import LimitMethod
 from bslife.inputs.messages import check_alpha
+from bslife.reports.display import Displayed, model_caption
 from bslife.reports.limits import parameter_limits
+from bslife.reports.lives import life_notes
+from bslife.reports.predictions import with_limits
 from bslife.reports.summary import FitSummary
 from bslife.reports.tables import TextSummary, number
 from bslife.results.intervals import IntervalMethods
@@ -19,8 +22,15 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 
-class SummaryMethods(IntervalMethods):
-    """``summary`` and ``summary2``."""
+class SummaryMethods(Displayed, IntervalMethods):
+    """``summary`` and ``summary2``, and what a notebook shows."""
+
+    def _caption(self) -> str:
+        how = "maximum likelihood" if self.outcome.is_ml else f"{self.estimator} estimator"
+        return f"{model_caption(self._spec)}; {how}{', NOT converged' * (not self.converged)}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}\n{self.summary().as_html()}"
 
     def _summarized(
         self,
@@ -42,6 +52,11 @@ class SummaryMethods(IntervalMethods):
             medians = np.asarray(parameter_limits(self.outcome, chosen, 0.5, "lower"))[:, 0]
         criteria = (self.llf, self.aic, self.bic) if self.outcome.is_ml else ()
         names = self.model.exog_names if xname is None else list(xname)
+        outcome, spec, lives = self.outcome, self._spec, []
+        if self.converged:
+            lives = life_notes(
+                spec, lambda *asked: with_limits(outcome, spec.request(*asked), chosen), alpha
+            )
         return FitSummary(
             self.outcome,
             np.column_stack(columns),
@@ -52,6 +67,7 @@ class SummaryMethods(IntervalMethods):
             alpha,
             method,
             medians,
+            lives,
         )
 
     def summary(
@@ -81,7 +97,16 @@ class SummaryMethods(IntervalMethods):
         Returns
         -------
         Summary
-            It prints as text, shows as HTML in a notebook, and has ``as_latex``.
+            It prints as text, shows as HTML in a notebook, and has ``as_latex``. For a formula
+            without covariates it states the B10 and median lives, with their limits.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ 1", data, status="event").fit()
+        >>> print(res.summary().as_text().splitlines()[-1])
+        Characteristic life (63.2% failed): 120.7 (95% limits 97.7 to 149.1).
         """
         parts = self._summarized(yname, xname, title, alpha, method, keywords)
         return TextSummary(parts.tables(), parts.notes())

@@ -9,7 +9,9 @@ from bslife.families.derivatives import Array
 from bslife.reports.outcome import Outcome
 
 
-class _Delegate:
+class Delegate:
+    """An object that stands in for another, but for the attributes that it sets."""
+
     def __init__(self, original: Any) -> None:
         self._original = original
 
@@ -17,7 +19,7 @@ class _Delegate:
         return getattr(vars(self).get("_original"), name)
 
 
-class _Equations(_Delegate):
+class _Equations(Delegate):
     """A fit's equations, scaled so that their derivative is minus the identity.
 
     Any sandwich of these is the fit's own, whatever the estimator and the fixed parameters.
@@ -45,7 +47,7 @@ class _Equations(_Delegate):
         return -np.eye(len(params))
 
 
-class Unwrapped(_Delegate):
+class Unwrapped(Delegate):
     """Results with arrays in place of labelled objects, for the sandwich helpers and MICE."""
 
     def __init__(self, results: Any) -> None:

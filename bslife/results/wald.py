@@ -105,6 +105,14 @@ class WaldMethods(ResultsBase):
         -------
         ContrastResults
             As in statsmodels.
+
+        Examples
+        --------
+        >>> import bslife, bslife.formula.api as bsf
+        >>> data = bslife.datasets.load("veteran")
+        >>> res = bsf.weibull("time ~ karno", data, status="event").fit()
+        >>> round(float(res.t_test("shape = 1").pvalue), 2)
+        0.73
         """
         matrix, values = self._constraints(r_matrix)
         effect = matrix @ np.asarray(self.params)

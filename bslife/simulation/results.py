@@ -12,6 +12,7 @@ import pandas as pd
 from bslife.graphics.study import plot_scenarios, plot_study
 from bslife.hints import Names
 from bslife.inputs.messages import check_choice
+from bslife.reports.display import Block, blocks_as_html
 from bslife.simulation.replicates import Replicates, Study
 
 if TYPE_CHECKING:
@@ -133,11 +134,19 @@ class MonteCarloResults:
         """
         return pd.concat(_means(self.statistics)[:2], axis=1)
 
-    def __repr__(self) -> str:
+    def _tables(self) -> list[pd.DataFrame]:
         tables = [] if self.statistics.empty else [self.statistics_frame()[self.statistics.columns]]
         if not self._truth.empty:
             tables.insert(0, self.summary_frame()[[*_MEASURES, "n_failed"]])
-        body = "\n\n".join(table.round(4).to_string() for table in tables)
+        return [table.round(4) for table in tables]
+
+    def _repr_html_(self) -> str:
+        failed: list[Block] = [] if self.failures.empty else ["Failed fits", self.failures]
+        heading = f"Monte Carlo study, {self.nrep} replicates"
+        return blocks_as_html(heading, [*self._tables(), *failed])
+
+    def __repr__(self) -> str:
+        body = "\n\n".join(table.to_string() for table in self._tables())
         text = f"Monte Carlo study, {self.nrep} replicates\n{body}"
         if self.failures.empty:
             return text

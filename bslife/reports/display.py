@@ -1,0 +1,63 @@
+"""What an object shows as the last line of a notebook's cell, in text and in HTML."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bslife.inputs.specifications.base import Specification
+from bslife.reports.tables import html_text, wrapped
+
+Block = str | pd.DataFrame
+
+
+def blocks_as_html(heading: str, blocks: Sequence[Block]) -> str:
+    """Return a heading, then sentences and tables; pandas cuts a long table short."""
+
+    def html(block: Block) -> str:
+        if isinstance(block, str):
+            return f"<p>{html_text(block)}</p>"
+        most = pd.get_option("display.max_rows")
+        if most and len(block) > most:
+            most = pd.get_option("display.min_rows") or most
+        table = block.to_html(max_rows=most, show_dimensions="truncate", border=0)
+        return table.replace("$", html_text("$"))
+
+    return "\n".join([f"<p><strong>{html_text(heading)}</strong></p>", *map(html, blocks)])
+
+
+class Displayed:
+    """An object that shows its class, a caption, and any tables and remarks."""
+
+    def _caption(self) -> str:
+        raise NotImplementedError
+
+    def _details(self) -> list[Block]:
+        return []
+
+    def __repr__(self) -> str:
+        details = (
+            f"\n{wrapped([block])[0]}" if isinstance(block, str) else repr(block)
+            for block in self._details()
+        )
+        return "\n".join([f"<{type(self).__name__}: {self._caption()}>", *details])
+
+    def _repr_html_(self) -> str:
+        return blocks_as_html(f"{type(self).__name__}: {self._caption()}", self._details())
+
+
+def counted(count: float, noun: str) -> str:
+    """Return a number with its noun."""
+    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+
+
+def model_caption(spec: Specification) -> str:
+    """Say in one line which model of which data this is."""
+    layout, counts = spec.layout, spec.layout.counts
+    subject = layout.formulas.location.formula if layout.formulas else layout.endog_name
+    parts = [
+        f"{'Log-' * spec.log_response}{spec.name}",
+        " ".join(subject.split()),
+        counted(counts["units"], "unit"),
+        f"{counts['exact'] + counts['left'] + counts['interval']:,.10g} failed",
+    ]
+    return ", ".join(parts + ["data removed"] * (not spec.has_rows))
