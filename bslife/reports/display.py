@@ -1,13 +1,14 @@
 """What an object shows as the last line of a notebook's cell, in text and in HTML."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.tables import html_text, wrapped
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def blocks_as_html(heading: str, blocks: Sequence[Block]) -> str:

@@ -80,6 +80,7 @@ def test_failures_are_counted_and_shown():
     )
     assert result.summary_frame()["n_failed"].tolist() == [2]
     assert "no failures" in repr(result)
+    assert "no failures" in result._repr_html_()
     assert "did not converge" in repr(result)
     with pytest.warns(ConvergenceWarning, match="Every fit of 'ml' failed.*negative"):
         simulation.monte_carlo(
