@@ -30,6 +30,7 @@ from bslife.reports.derived import DerivedResults
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
 from bslife.reports.forecast import ForecastResults
+from bslife.reports.hypothesis_test import HypothesisTest
 from bslife.reports.influence import Influence, LocalInfluence
 from bslife.reports.posterior_diagnosis import BayesDiagnosticReport
 from bslife.reports.posterior_influence import BayesInfluence
@@ -45,6 +46,7 @@ from bslife.results.comparison_plots import (
 from bslife.results.competing import CompetingResults
 from bslife.results.lifetime import LifetimeResults
 from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
+from bslife.results.side_by_side import summary_col
 
 __version__ = "0.1.0"
 
@@ -70,6 +72,7 @@ __all__ = [
     "GammaModel",
     "GammaRatesModel",
     "GeneralizedGammaModel",
+    "HypothesisTest",
     "Influence",
     "LEIL2Model",
     "LifetimeModel",
@@ -100,4 +103,5 @@ __all__ = [
     "plot_comparison_cpo",
     "plot_comparison_quantiles",
     "simulation",
+    "summary_col",
 ]

@@ -19,6 +19,7 @@ from bslife.inputs.messages import check_choice, listed
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.cases import case_panel, read_parameters
 from bslife.reports.columns import varying_column, varying_columns
+from bslife.reports.display import Displayed
 from bslife.reports.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def leading(sizes: Array) -> Array:
     return largest(sizes, _MOST_LEADING, limit)
 
 
-class Influence:
+class Influence(Displayed):
     """What deleting each case does to the fit, as ``LifetimeResults.get_influence`` returns it.
 
     With `freq_weights`, a case is one unit of its row; with `groups` it is a group. Distances are
@@ -79,9 +80,9 @@ class Influence:
                 NoFiniteEstimateWarning,
             )
 
-    def __repr__(self) -> str:
+    def _caption(self) -> str:
         how = "exact" if self.exact else "one-step"
-        return f"<Influence: {how} deletion of {self._fit.cases.ncases:,} cases>"
+        return f"{how} deletion of {self._fit.cases.ncases:,} cases"
 
     def _distances(self, chosen: Array | None) -> Array:
         if self.exact:
@@ -244,7 +245,7 @@ def read_perturbation(
     return column, chosen, title
 
 
-class LocalInfluence:
+class LocalInfluence(Displayed):
     """The fit's sensitivity to small perturbations, as ``get_local_influence`` returns it.
 
     With `freq_weights`, each value is that of one unit of its row.
@@ -281,8 +282,8 @@ class LocalInfluence:
         self.threshold = 2 * float(np.average(found.normal, weights=self._spec.reported.weights))
         self._above = found.normal > self.threshold
 
-    def __repr__(self) -> str:
-        return f"<LocalInfluence: {self.scheme}, cmax {self.cmax:.4g}, {self._above.sum()} flagged>"
+    def _caption(self) -> str:
+        return f"{self.scheme}, cmax {self.cmax:.4g}, {self._above.sum()} flagged"
 
     @property
     def flagged(self) -> pd.Index | Array:

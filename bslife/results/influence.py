@@ -18,6 +18,7 @@ from bslife.inputs.messages import check_alpha, check_choice, listed
 from bslife.reports.cases import read_case_sets
 from bslife.reports.columns import shape_design
 from bslife.reports.deletion_table import deletion_frame
+from bslife.reports.hypothesis_test import HypothesisTest
 from bslife.reports.influence import Influence, LocalInfluence, read_perturbation
 from bslife.results.base import ResultsBase
 
@@ -169,7 +170,7 @@ class InfluenceMethods(ResultsBase):
 
     def constant_shape_test(
         self, covariates: Names | ArrayLike | None = None, method: str | None = None
-    ) -> tuple[float, float, int]:
+    ) -> HypothesisTest:
         """Test a constant shape against one whose log is linear in covariates.
 
         The shape is the parameter that ``dispersion=`` models.
@@ -217,4 +218,4 @@ class InfluenceMethods(ResultsBase):
                 else "the varying shape has no finite estimate. Use fewer covariates"
             )
             warn(f"The test of constant shape is undefined: {cause}.", InvalidTestWarning)
-        return statistic, float(special.chdtrc(df, statistic)), df
+        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
