@@ -57,7 +57,7 @@ def test_every_kind_of_censoring(censoring):
 @pytest.mark.parametrize("family", ["leil2", "mole"])
 def test_default_priors_tame_a_likelihood_without_a_maximum(family, motors):
     res = getattr(bsf, family)("hours ~ arrhenius(celsius)", motors, status="event").fit_bayes(
-        rng=0
+        draws=250, rng=0
     )
     assert res.converged
     # Every ordinary family puts the activation energy at 0.8 to 0.9 eV.

@@ -70,6 +70,7 @@ def test_predictions_summarize_each_draws_prediction():
 
 
 def test_the_seed_decides_the_draws_and_nothing_else_changes(small):
+    small = small.loc[small.index.repeat(4)].reset_index(drop=True)  # no row then needs a refit
     before, model = small.copy(), bsf.weibull("t ~ x", small, status="event")
     state = pickle.dumps(model)
     first, again, other = (

@@ -123,7 +123,7 @@ def quietly(function, *arguments, **keywords):
 
 
 def cells(every):
-    """Return the whole grid, or a part of it that takes a minute.
+    """Return the whole grid, or a part of it that takes a minute or two.
 
     In that part each model is fitted by maximum likelihood under all kinds of censoring at once,
     and by one robust estimator; the estimators and their kinds of censoring take turns.
