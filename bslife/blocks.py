@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 
 #: Values per temporary array: a dozen such arrays fit in a core's second-level cache.
 BLOCK_CELLS = 8192
-#: A pass of the likelihood holds fewer of them at once.
-PASS_CELLS = 2 * BLOCK_CELLS
 
 
 def blocks(count: int, cells_each: int = 1, cells: int = BLOCK_CELLS) -> list[slice]:

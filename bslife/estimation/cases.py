@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from bslife.blocks import BLOCK_CELLS, PASS_CELLS, blocks
+from bslife.blocks import BLOCK_CELLS, blocks
 from bslife.estimation import newton
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import Identification, identify
@@ -155,15 +155,13 @@ class Cases(ABC, Generic[OwnLaw]):
         weights = self.counts[replicates] if batched_weights else self.weights
         return replace(self, lifetimes=self.lifetimes.select(replicates), weights=weights)
 
-    def in_blocks(
-        self, cells_per_row: int = 1, cells: int = BLOCK_CELLS
-    ) -> Iterator[tuple[slice, Self]]:
+    def in_blocks(self, cells_per_row: int = 1) -> Iterator[tuple[slice, Self]]:
         """Yield cache-sized runs of cases, with their positions."""
         cells_per_row = min(cells_per_row, BLOCK_CELLS // _FEWEST_BLOCK_ROWS)
-        if self.nrows * cells_per_row <= cells:
+        if self.nrows * cells_per_row <= BLOCK_CELLS:
             yield slice(None), self
         else:
-            for rows in blocks(self.ncases, cells_per_row * self.nrows // self.ncases, cells):
+            for rows in blocks(self.ncases, cells_per_row * self.nrows // self.ncases):
                 yield rows, self.take(rows)
 
     def weighted(self, rows: Array) -> Array:
@@ -187,7 +185,7 @@ class Cases(ABC, Generic[OwnLaw]):
     def evaluate(self, theta: Array, replicates: Any = None) -> tuple[Array, Array, Array]:
         """Return the value, gradient and Hessian at ``(replicates, size)`` parameters."""
         totals: Any = None
-        for _, part in self.select(replicates).in_blocks(len(theta), PASS_CELLS):
+        for _, part in self.select(replicates).in_blocks(len(theta)):
             if len(theta) == 1 and not part.lifetimes.is_batch:
                 # On few rows, numpy takes twice as long to broadcast as to use vectors and scalars.
                 rows = part.terms(theta[0], 2).map(_AS_BATCH)

@@ -74,18 +74,27 @@ class Estimator(ABC):
     @np.errstate(all="ignore")
     def search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:
         """Solve one sample without a start; return a batch of one."""
-        if (solution := self._from_condensed(cases, coordinates, maxiter)) is not None:
-            return solution
-        size = cases.ncases // _SUBSAMPLE_FRACTION
-        if cases.ncases > WARM_START_ROWS and size > _ROWS_PER_PARAMETER * len(coordinates.root):
-            rows = spread_subsample(cases.ncases, size)
-            subsample = cases.take(rows)
-            rough = self.take(rows).search(subsample, coordinates, MAXITER)
-            if is_converged(subsample, coordinates, rough)[0]:
-                solution = self.solve(cases, coordinates, rough.theta, maxiter)
-                if solution.stationary[0]:
-                    return solution
+        # For a likelihood that has a maximum, a plain subsample is the cheaper start.
+        ways = self._from_subsample, self._from_condensed
+        for way in ways if self.is_likelihood else reversed(ways):
+            if (solution := way(cases, coordinates, maxiter)) is not None:
+                return solution
         return self._search(cases, coordinates, maxiter)
+
+    def _from_subsample(
+        self, cases: Cases, coordinates: Coordinates, maxiter: int
+    ) -> Solution | None:
+        """Search on some of many rows, and finish on all of them."""
+        size = cases.ncases // _SUBSAMPLE_FRACTION
+        if cases.ncases <= WARM_START_ROWS or size <= _ROWS_PER_PARAMETER * len(coordinates.root):
+            return None
+        rows = spread_subsample(cases.ncases, size)
+        subsample = cases.take(rows)
+        rough = self.take(rows).search(subsample, coordinates, MAXITER)
+        if not is_converged(subsample, coordinates, rough)[0]:
+            return None
+        solution = self.solve(cases, coordinates, rough.theta, maxiter)
+        return solution if solution.stationary[0] else None
 
     def _from_condensed(
         self, cases: Cases, coordinates: Coordinates, maxiter: int

@@ -134,6 +134,8 @@ def cells(every):
             continue
         # Intervals within groups are slow, and have tests of their own.
         yield Cell(case, "ml", "entry" if "groups" in case.options else "mixed")
+        if case.id == "gamma_rates-weibull":  # slow; the other baseline's robust fit stands for it
+            continue
         estimator, censoring = _TURNS[number % len(_TURNS)]
         yield Cell(case, "biweight" if "id" in case.options else estimator, censoring)
 
