@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 #: Values per temporary array: a dozen such arrays fit in a core's second-level cache.
 BLOCK_CELLS = 8192
+#: Up to here a second, short block costs more than it saves.
+ONE_BLOCK_CELLS = 3 * BLOCK_CELLS // 2
 
 
 def blocks(count: int, cells_each: int = 1, cells: int = BLOCK_CELLS) -> list[slice]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from bslife.blocks import BLOCK_CELLS, blocks
+from bslife.blocks import BLOCK_CELLS, ONE_BLOCK_CELLS, blocks
 from bslife.estimation import newton
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.identification import Identification, identify
@@ -158,7 +158,7 @@ class Cases(ABC, Generic[OwnLaw]):
     def in_blocks(self, cells_per_row: int = 1) -> Iterator[tuple[slice, Self]]:
         """Yield cache-sized runs of cases, with their positions."""
         cells_per_row = min(cells_per_row, BLOCK_CELLS // _FEWEST_BLOCK_ROWS)
-        if self.nrows * cells_per_row <= BLOCK_CELLS:
+        if self.nrows * cells_per_row <= ONE_BLOCK_CELLS:
             yield slice(None), self
         else:
             for rows in blocks(self.ncases, cells_per_row * self.nrows // self.ncases):

@@ -127,7 +127,7 @@ def working_law(
             transform[free, own] = 1.0
         elif not index and reported.probe is not None:
             _, transform[free, own], root[own, own], inverse_root[own, own] = Design(
-                matrix[reported.probe]
+                reported.observed(matrix)
             ).working()
             matrix = matrix @ transform[free, own]
         else:

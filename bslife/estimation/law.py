@@ -31,7 +31,15 @@ class Predictor(NamedTuple):
 
     def take(self, rows: Any) -> Predictor:
         """Return the predictor of some of the rows."""
-        design = None if self.design is None else self.design[rows]
+        design = self.design
+        if design is not None:
+            # On a narrow matrix, take is several times as fast as indexing.
+            by_position = (
+                isinstance(rows, np.ndarray)
+                and rows.dtype.kind == "i"
+                and design.flags.c_contiguous
+            )
+            design = design.take(rows, axis=0) if by_position else design[rows]
         return Predictor(
             design, self.size, self.offset[rows] if np.ndim(self.offset) else self.offset
         )
@@ -189,6 +197,10 @@ class Law(Predictors, ABC):
     def take(self, rows: Any) -> Self:
         """Return the law of some of the rows."""
         return self.with_predictors([predictor.take(rows) for predictor in self.predictors])
+
+    def observed(self, values: Array) -> Array:
+        """Return the rows of the first design, or of its offset, that some unit has met."""
+        return values if self.probe is None else values.compress(self.probe, axis=0)
 
     def at(self, theta: Array) -> Lives:
         """Return the rows' distributions at ``(..., size)`` parameters."""

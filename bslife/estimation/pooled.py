@@ -1,11 +1,13 @@
 """Cases that pool several rows of the design, and so are differentiated in the parameters."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bslife.blocks import ONE_BLOCK_CELLS
 from bslife.estimation.cases import Cases, OwnLaw
 from bslife.estimation.law import Predictor, Predictors
 from bslife.families.derivatives import Array, Derivatives, Values
@@ -46,6 +48,16 @@ class Pooled(Cases[OwnLaw]):
     def case_law(self) -> Predictors:
         shifts = [Predictor(None, 0)] * len(self.law.predictors)
         return Predictors(shifts + [Predictor(None, 1)] * self.law.size)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Self]]:
+        return list(super().in_blocks(self.cells_per_row))
+
+    def in_blocks(self, cells_per_row: int = 1) -> Iterator[tuple[slice, Self]]:
+        # Taking cases copies their rows, so the blocks that a solver asks for are kept.
+        if cells_per_row == self.cells_per_row and self.nrows * cells_per_row > ONE_BLOCK_CELLS:
+            return iter(self._blocks)
+        return super().in_blocks(cells_per_row)
 
     @np.errstate(all="ignore")
     def terms(self, theta: Array, order: int = 0) -> Derivatives:

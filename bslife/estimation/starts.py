@@ -9,6 +9,7 @@ from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.law import Predictor
 from bslife.families.derivatives import Array, LogShapes, Values
 
+NORMAL_IQR = 1.349
 _MOST_SCATTERED = 48
 _EXACT_FIT = 1e-10
 _LEAST_FAILED = 0.05
@@ -61,6 +62,18 @@ def with_shapes(cases: FamilyCases, coefficients: Array, sd: Values = None) -> A
     if not regression.family.is_centred:
         return centred(cases, coefficients, log_shapes)
     return _joined(cases, coefficients, log_shapes)
+
+
+def narrowed(cases: FamilyCases, theta: Array, factor: float) -> Array:
+    """Return parameters with about the same medians, and `factor` times the spread."""
+    regression, family = cases.law, cases.law.family
+    coefficients, (_, *before) = theta[regression.slices[0]], regression.linear(theta)
+    sd = np.mean(family.spread(before)) / NORMAL_IQR
+    steps = zip(before, family.start(factor * sd), family.start(sd), strict=True)
+    after = [log_shape + (new - old) for log_shape, new, old in steps]
+    shift = np.mean(family.median(before) - family.median(after))
+    moved = coefficients + regression.predictors[0]._replace(offset=None).least_squares(shift)
+    return _joined(cases, moved, [own.item() if own.size == 1 else own for own in after])
 
 
 def default_start(cases: FamilyCases) -> Array:

@@ -321,3 +321,11 @@ class Rows:
                 f"subset has labels that the data lack: {listed(wanted.difference(labels))}."
             )
         return self.keep(labels.get_indexer(wanted) if labels.is_unique else labels.isin(wanted))
+
+
+def numbered(labels: Array, name: str) -> tuple[Array, pd.Index]:
+    """Return each row's label as a number, and the distinct labels in order."""
+    codes, levels = pd.factorize(labels, sort=True)
+    # From a list, pandas infers the type that the objects share.
+    levels = list(levels) if levels.dtype == object else levels
+    return codes, pd.Index(levels, name=name, tupleize_cols=False)

@@ -93,7 +93,8 @@ def read_per_row(keywords: Mapping[str, Any], rows: Rows) -> dict[str, Array]:
         if given is not None:
             values = rows.align_vector(given, keyword)
             if keyword in LABEL_KEYWORDS:
-                per_row[keyword] = np.asarray(values, dtype=object)
+                is_whole = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
+                per_row[keyword] = np.array(values, dtype=None if is_whole else object)
             else:
                 per_row[keyword] = (
                     as_status(values, rows) if keyword == "status" else as_floats(values, keyword)

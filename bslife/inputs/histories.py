@@ -8,7 +8,7 @@ import pandas as pd
 from bslife.estimation.exposure.paths import Paths
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import column_of
+from bslife.inputs.columns import column_of, numbered
 from bslife.inputs.dataset import Sample
 from bslife.inputs.frames import as_frame
 from bslife.inputs.layout import Covariates, Layout
@@ -49,13 +49,14 @@ def gather_units(sample: Sample, dropped: int) -> Units:
             f"{dropped:,} row(s) have a missing value, and dropping them would cut their units' "
             "histories short. Fill them in, or drop all the rows of those units."
         )
-    codes, levels = pd.factorize(sample.per_row["id"], sort=True)
-    labels, rows = pd.Index(list(levels), name="id", tupleize_cols=False), sample.lifetimes
+    (codes, labels), rows = numbered(sample.per_row["id"], "id"), sample.lifetimes
     start = np.full(len(codes), -np.inf) if rows.entry is None else rows.entry
-    order = np.lexsort((start, codes))
+    steps = np.diff(codes)
+    is_ordered = ((steps > 0) | ((steps == 0) & (start[1:] >= start[:-1]))).all()
+    order = np.arange(len(codes)) if is_ordered else np.lexsort((start, codes))
     lengths = np.bincount(codes)
     lasts = np.cumsum(lengths) - 1
-    firsts, inner = lasts - lengths + 1, np.setdiff1d(np.arange(len(order)), lasts, True)
+    firsts, inner = lasts - lengths + 1, np.delete(np.arange(len(order)), lasts)
     earlier, later = order[inner], order[inner + 1]
 
     def refuse(bad: Array, problem: str, remedy: str) -> None:
@@ -93,7 +94,7 @@ def gather_units(sample: Sample, dropped: int) -> Units:
     )
     offset = None if sample.offset is None else sample.offset[order]
     nodes = Covariates(
-        sample.design.matrix[order],
+        sample.design.matrix.take(order, axis=0),
         offset,
         None if dispersion is None else dispersion[order],
         sample.rows.keep(order),

@@ -72,7 +72,7 @@ def beside_peers():
         ("100,000 segments", segments(100_000, rng), fit_segments, peers.surpyval_histories),
         ("1,000 groups of ten", batches(1_000, rng), fit_batches, peers.surpyval_frailty),
     ):
-        report(work, partial(timed, fit, data), "surpyval", partial(peer, data), 10)
+        report(work, partial(timed, fit, data), "surpyval", partial(peer, data), 10, 5)
 
 
 def step_test(rng):

@@ -1,6 +1,7 @@
 """Random intercepts, against dense sums, surpyval 0.30, lme4 and statsmodels' MixedLM."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import special, stats
 
 import bslife
 import bslife.formula.api as bsf
+from bslife.estimation.random_intercept import likelihood, nodes
 from tests.cases import case_named, every_family_and_link
 from tests.features.cells import differences
 from tests.models.structured_fits import RANDOM_INTERCEPT
@@ -123,6 +125,38 @@ def test_every_family_and_censoring_by_a_dense_sum(case):
     assert_allclose(
         model.hessian(case.truth), differences(model.score, case.truth, free), 5e-3, 2e-2
     )
+
+
+@pytest.mark.parametrize("censoring", ["right", "entry"])
+@pytest.mark.parametrize("name", ["weibull", "exponential"])
+def test_group_totals_give_what_the_rows_give(monkeypatch, name, censoring):
+    case = with_groups(case_named(name))
+    data = case.sample(censoring, n=48).assign(count=np.arange(48) % 3)
+    model = case.model(data)
+    assert_allclose(model.loglikeobs(case.truth), case.loglikeobs(case.truth, data), atol=1e-6)
+
+    cases = case.model(data, freq_weights="count").specification.reported
+    rng = np.random.default_rng(0)
+    cases = replace(cases, weights=rng.integers(3, size=(5, cases.ncases)) * 1.0)
+    theta = rng.normal(0, 0.7, (5, cases.law.size))
+    theta[:2, -1] = -30, 1.5
+    assert likelihood.has_totals(cases.law, cases.lifetimes)
+    monkeypatch.setattr(nodes, "_FEWEST_NODES", 769)  # so that only the algebra can differ
+    by_totals = *cases.evaluate(theta), *cases.terms(theta, 1).entries
+    monkeypatch.setattr(likelihood, "has_totals", lambda *_: False)
+    by_rows = *cases.evaluate(theta), *cases.terms(theta, 1).entries
+    for found, expected in zip(by_totals, by_rows, strict=True):
+        assert_allclose(found, expected, 1e-6, 1e-6)
+
+
+@pytest.mark.parametrize(("family", "sd"), [("weibull", 2.0), ("loglogistic", 9.0), ("bs", 4.5)])
+def test_no_group_passes_the_check_of_its_nodes_by_chance(monkeypatch, family, sd):
+    data = batches(1.0, count=400).assign(event=np.random.default_rng(0).random(1600) < 0.4)
+    model = getattr(bsf, family)("t ~ x", data, status="event", groups="lot")
+    params = [1, 0.5, 0.7 if family == "bs" else 1.5, sd]
+    found = model.loglikeobs(params)
+    monkeypatch.setattr(nodes, "_FEWEST_NODES", 385)
+    assert_allclose(found, model.loglikeobs(params), 0, 1e-7)
 
 
 @pytest.mark.parametrize(("family", "shape", "sd"), [("weibull", 8.0, 3.0), ("bs", 12.0, 2.0)])

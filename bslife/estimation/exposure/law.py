@@ -118,6 +118,13 @@ class Exposure(ByCoefficient):
         return self._on(used, route, [predictor.take(rows) for predictor in self.predictors[1:]])
 
     @cached_property
+    def has_own_steps(self) -> bool:
+        """Whether each unit in turn has a history to itself, of constant pieces and no repeats."""
+        paths = self.paths
+        is_plain = paths.nodes == 1 and paths.period == np.inf
+        return is_plain and np.array_equal(self.route, np.arange(len(paths.lengths)))
+
+    @cached_property
     def has_moved(self) -> Array:
         """Whether the covariates have changed by the end of each piece."""
         paths, design = self.paths, self.predictors[0].design

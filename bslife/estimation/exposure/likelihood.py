@@ -1,6 +1,7 @@
 """The likelihood of units with stress histories."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bslife.estimation import starts
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.exposure.law import Exposure
-from bslife.estimation.exposure.paths import Clock, gather
+from bslife.estimation.exposure.moments import Moment, moments
 from bslife.estimation.law import Predictor
 from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.newton import Solution
@@ -18,73 +19,6 @@ from bslife.families.derivatives import Array, Derivatives, pairs
 from bslife.families.kernels import log1mexp
 
 _NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
-
-
-class Moment:
-    """The units' exposure at some times, with its derivatives in the coefficients.
-
-    Attributes
-    ----------
-    e, eta : ndarray
-        The log exposure, and the log life at the current stress.
-    """
-
-    def __init__(self, clock: Clock, design: Array | None, log_time: Array) -> None:
-        paths = clock.paths
-        self.clock, self.place = clock, paths.locate(clock.route, np.exp(log_time))
-        self._doses, self.eta = clock.current(self.place)
-        self._exposure = clock.total(self.place, self._doses)
-        self.e = np.log(self._exposure)
-        shape = len(paths.starts), paths.nodes
-        self._design = (
-            np.empty((*shape, 0)) if design is None else design.reshape(*shape, design.shape[1])
-        )
-
-    def covariates(self) -> tuple[Array, Array]:
-        """Return their mean over the past, weighted by exposure, and their current values."""
-        clock, place = self.clock, self.place
-        self._inner = self._design[place.piece]
-        now = self._inner[..., 0, :]
-        if clock.paths.nodes > 1:
-            inner, end = clock.interpolation(place)
-            self._inner, now = inner @ self._inner, (end[..., None, :] @ self._inner)[..., 0, :]
-        before, per_cycle = clock.running(np.einsum("...pn,pnk->k...p", clock.doses, self._design))
-        totals = np.einsum("...n,...nk->...k", self._doses, self._inner)
-        for column, own in enumerate(before):
-            totals[..., column] += gather(own, place.piece)
-            if clock.paths.period < np.inf:
-                totals[..., column] += place.cycles * per_cycle[column]
-        return totals / self._exposure[..., None], now
-
-    def second_moments(self, weights: Array) -> Array:
-        """Return the weighted sum of the past means of ``x x'``; :meth:`covariates` comes first."""
-        paths, place = self.clock.paths, self.place
-        shares, count = np.where(weights == 0, 0.0, weights / self._exposure), len(paths.starts)
-
-        def by_piece(piece: Array, values: Array) -> Array:
-            places = piece + count * np.arange(len(values))[:, None]
-            return np.bincount(places.ravel(), values.ravel(), count * len(values)).reshape(
-                -1, count
-            )
-
-        # A whole piece counts for every unit that has gone beyond it.
-        beyond = paths.before(by_piece(place.piece, shares), backwards=True)
-        if paths.period < np.inf:
-            repeats = by_piece(paths.firsts[self.clock.route], shares * place.cycles)
-            beyond += repeats[:, paths.firsts[paths.owners]]
-        total = 0.0
-        for design, doses in (
-            (
-                self._design,
-                np.where(beyond[..., None] == 0, 0.0, self.clock.doses * beyond[..., None]),
-            ),
-            (self._inner, self._doses * shares[..., None]),
-        ):
-            flat = design.reshape(
-                *design.shape[:-3], design.shape[-3] * design.shape[-2], design.shape[-1]
-            )
-            total = total + (flat.mT * doses.reshape(len(doses), 1, -1)) @ flat
-        return np.asarray(total)
 
 
 class _End(NamedTuple):
@@ -103,14 +37,13 @@ class Histories(Pooled[Exposure]):
         return 4 * self.law.paths.nodes * self.law.family.cost
 
     def location_slopes(self, theta: Array) -> Array:
-        clock = self.law.shared_clock(theta[self.law.slices[0]])
-        return Moment(clock, self.law.predictors[0].design, self.lifetimes.typical).covariates()[0]
+        return moments(self.law, theta[self.law.slices[0]])(self.lifetimes.typical).covariates()[0]
 
     def _at_rest(self) -> tuple[Likelihood, Array]:
         """Return the units as if they had no covariates, and the coefficients of a constant."""
         law, effect = self.law, self.law.predictors[0]
-        held = law.shared_clock(np.zeros(effect.size))
-        offset = self.lifetimes.typical - Moment(held, None, self.lifetimes.typical).e
+        typical = self.lifetimes.typical
+        offset = typical - moments(law, np.zeros(effect.size))(typical).e
         level = Predictor(np.ones((self.nrows, 1)), 1, offset)
         plain = Likelihood(
             Regression(law.family, law.link, [level, *law.predictors[1:]]),
@@ -141,12 +74,10 @@ class Histories(Pooled[Exposure]):
     def _ends(self, theta: Array, order: int) -> tuple[Array, list[_End], Array, Array]:
         """Return the values, their ends, each interval's odds, and which rows have a density."""
         law, lifetimes, family = self.law, self.lifetimes, self.law.family
-        clock, log_shapes = law.shared_clock(theta[:, law.slices[0]]), law.log_shapes(theta)
+        moment, log_shapes = moments(law, theta[:, law.slices[0]]), law.log_shapes(theta)
 
         def at(log_time: Array, wanted: Array) -> Moment:
-            return Moment(
-                clock, law.predictors[0].design, np.where(wanted, log_time, lifetimes.typical)
-            )
+            return moment(np.where(wanted, log_time, lifetimes.typical))
 
         widths = lifetimes.upper - lifetimes.lower
         narrow = lifetimes.bracketed & (widths < _NARROW)
@@ -186,50 +117,39 @@ class Histories(Pooled[Exposure]):
         if not order:
             return Sums(value)
         law, own, counts = self.law, self.law.slices[0], self.counts
-        shifts, gradients = [0.0] * len(law.predictors), []
-        scores, hessian = (
-            np.zeros((*value.shape, law.size)),
-            np.zeros((len(theta), law.size, law.size)),
-        )
+        # The units lie along the last axis, where numpy's loops are long.
+        ones, shape = np.ones((1, self.nrows)), (len(theta), law.size, self.nrows)
+        shape_designs = [
+            ones[: p.size] if p.design is None else p.design.T for p in law.predictors[1:]
+        ]
+        shifts, gradients = [np.zeros(value.shape) for _ in law.predictors], []
+        scores, hessian = np.zeros(shape), np.zeros((len(theta), law.size, law.size))
         for number, (moment, rows, weight) in enumerate(ends):
-            unused = weight * counts == 0
-            rows = rows.map(lambda entry, unused=unused: np.where(unused, 0.0, entry))  # type: ignore[misc]
-            mean, now = moment.covariates()
-            designs = [
-                mean,
-                *(
-                    np.ones((1, p.size)) if p.design is None else p.design
-                    for p in law.predictors[1:]
-                ),
-            ]
-            gradients.append(
-                np.concatenate(
-                    [d * f[..., None] for d, f in zip(designs, rows.first, strict=True)], -1
-                )
-            )
-            scores += weight[..., None] * gradients[-1]
-            shifts = [
-                shift + weight * entry for shift, entry in zip(shifts, rows.first, strict=True)
-            ]
+            if (unused := weight * counts == 0).any():
+                rows = rows.map(partial(np.where, unused, 0.0))
+            mean, now = (each.mT for each in moment.covariates())
+            designs = [mean, *shape_designs]
+            gradients.append(np.empty(shape))
+            for index, (design, entry) in enumerate(zip(designs, rows.first, strict=True)):
+                np.multiply(design, entry[:, None], out=gradients[-1][:, law.slices[index]])
+                shifts[index] += weight * entry
+            scores += weight[:, None] * gradients[-1]
             pull = weight * rows.first[0]
             if not number:  # a failure's density has the current rate of exposure as a factor
-                scores[..., own] += exact[..., None] * (mean - now)
+                scores[:, own] += exact[..., None, :] * (mean - now)
                 pull = pull + exact
             if order == 2:
                 for (i, j), entry in zip(pairs(len(designs)), rows.second, strict=True):
                     curvature = (weight * entry + (pull if i == j == 0 else 0.0)) * counts
-                    left = designs[i] * curvature[..., None]
-                    block = left.mT @ np.broadcast_to(
-                        designs[j], (*value.shape, designs[j].shape[-1])
-                    )
+                    block = (designs[i] * curvature[:, None]) @ designs[j].mT
                     hessian[:, law.slices[i], law.slices[j]] += block
                     if i != j:
                         hessian[:, law.slices[j], law.slices[i]] += block.mT
                 hessian[:, own, own] -= moment.second_moments(pull * counts)
         if order == 2 and odds.any():
-            gap = (gradients[0] - gradients[1]) * np.sqrt(odds * (1 + odds) * counts)[..., None]
-            hessian -= gap.mT @ gap
-        return Sums(value, shifts, scores, hessian)  # type: ignore[arg-type]
+            gap = (gradients[0] - gradients[1]) * np.sqrt(odds * (1 + odds) * counts)[:, None]
+            hessian -= gap @ gap.mT
+        return Sums(value, shifts, scores.mT, hessian)
 
 
 def _under(mask: Array) -> Callable[[Array], Array]:

@@ -85,17 +85,26 @@ class Paths:
         rows = (pieces[:, None] * self.nodes + np.arange(self.nodes)).ravel()
         return Paths(self.starts[pieces], lengths, self.nodes, self.period), rows
 
+    @cached_property
+    def _reaches(self) -> list[tuple[int, Array]]:
+        """Distances that double, each with the pieces that have a piece so far back."""
+        powers = range(int(self.lengths.max(initial=1) - 1).bit_length())
+        return [(1 << power, self.ranks[1 << power :] >= 1 << power) for power in powers]
+
     def before(self, values: Array, backwards: bool = False) -> Array:
         """Sum, on the last axis, over the earlier pieces of the same history, or the later."""
-        ranks = self.lengths[self.owners] - 1 - self.ranks if backwards else self.ranks
-        if backwards:
-            values, ranks = values[..., ::-1], ranks[::-1]
+        # A product is far quicker than a choice, but would spread an overflow.
+        is_finite = np.isfinite(values.sum())
+        sums = np.zeros(values.shape)
         # Doubling keeps each history's sums free of the rounding in the others'.
-        sums, reach = np.where(ranks > 0, np.roll(values, 1, axis=-1), 0.0), 1
-        while reach < self.lengths.max(initial=1) - 1:
-            sums[..., reach:] += np.where(ranks[reach:] > reach, sums[..., :-reach], 0.0)
-            reach *= 2
-        return sums[..., ::-1] if backwards else sums
+        for step, (reach, joined) in enumerate(self._reaches[:1] + self._reaches):
+            source = sums if step else values
+            early, late = np.s_[..., :-reach], np.s_[..., reach:]
+            own, other = (early, late) if backwards else (late, early)
+            sums[own] += (
+                source[other] * joined if is_finite else np.where(joined, source[other], 0.0)
+            )
+        return sums
 
     def search(
         self, route: Array, has_begun: Callable[[Array], Array], shape: tuple[int, ...]
@@ -107,6 +116,14 @@ class Paths:
             trial = np.minimum(piece + (1 << power), last)
             piece = np.where(has_begun(trial), trial, piece)
         return piece
+
+    def spent(self, log_time: Array) -> tuple[Array, Array]:
+        """Return where each history is at a time of its own, and how long it was in each piece."""
+        time = np.exp(log_time).take(self.owners, axis=-1)
+        has_begun = self.starts < time * _JUST_BEFORE
+        count = np.add.reduceat(has_begun, self.firsts, axis=-1, dtype=np.intp)
+        spent = np.minimum(time - self.starts, self.widths) * has_begun
+        return self.firsts + np.maximum(count - 1, 0), spent
 
     def locate(self, route: Array, time: Array) -> Place:
         """Return where times lie in the histories on `route`."""

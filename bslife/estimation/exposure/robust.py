@@ -9,7 +9,7 @@ from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.design import Design
 from bslife.estimation.exposure.law import Exposure
-from bslife.estimation.exposure.likelihood import Moment
+from bslife.estimation.exposure.moments import Moment, OnClock
 from bslife.estimation.exposure.paths import Clock, gauss_rule
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.estimation.newton import Solution
@@ -37,7 +37,7 @@ class _Martingale:
         return Clock(law.paths, law.route[units], law.predictors[0].values(self.coefficients))
 
     def moment(self, log_time: Array, units: Any = slice(None)) -> Moment:
-        return Moment(self._clock(units), self.law.predictors[0].design, log_time)
+        return OnClock(self._clock(units), self.law.predictors[0].design, log_time)
 
     def _term(self, e: Array, failed: bool, log_shapes: LogShapes) -> Array:
         """Return psi, or Psi, for each predictor."""
@@ -104,7 +104,7 @@ class _Martingale:
         shapes = [own[..., owners] if own.shape[-1] > 1 else own for own in shapes]
         clock = self._clock(units[owners])
         at = np.log(clock.time_at(np.exp(self.family.from_normal(q, shapes))))
-        moment = Moment(clock, self.law.predictors[0].design, at)
+        moment = OnClock(clock, self.law.predictors[0].design, at)
         _, kernel = self._kernel(moment, shapes, steady[..., owners, :])
         hazards = widths * np.exp(-q * q / 2 - special.log_ndtr(-q)) / np.sqrt(2 * np.pi)
         expected = np.where(hazards[..., None] > 0, hazards[..., None] * kernel, 0.0)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bslife.estimation import starts
 from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.cure import likelihood_of
@@ -15,10 +17,12 @@ from bslife.estimation.likelihood import Likelihood
 from bslife.estimation.lives import FamilyLives
 from bslife.estimation.newton import Solution
 from bslife.estimation.pooled import Pooled, Sums
+from bslife.estimation.random_intercept.hazards import has_totals, sums_by_totals
 from bslife.estimation.random_intercept.law import RandomIntercept
-from bslife.estimation.random_intercept.nodes import FEWEST_NODES, MOST_NODES, Integrand, Nodes
+from bslife.estimation.random_intercept.nodes import Nodes, RowIntegrand
 from bslife.families.derivatives import Array, widened
 
+_USUAL_SHARE, _LEAST_SHARE = 0.3, 0.05  # of the variance, between groups
 _SMALL_GROUP = 20  # rows; leaving one out of a larger group hardly moves its effect
 
 
@@ -29,11 +33,16 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
     """
 
     holds_independence = True
-    cells_per_row = 8
+
+    @property
+    def cells_per_row(self) -> int:  # type: ignore[override]
+        if has_totals(self.law, self.lifetimes):
+            return max(8 * self.ncases // self.nrows, 1)
+        return 8
 
     @property
     def cost(self) -> int:
-        return 40 * self.law.family.cost
+        return 8 if has_totals(self.law, self.lifetimes) else 40 * self.law.family.cost
 
     @property
     def by_row(self) -> Cases:
@@ -41,62 +50,64 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
         return _Singly(self.law, self.lifetimes, counts, members=alone, sizes=np.ones(self.nrows))
 
     def _independent(self) -> Likelihood:
-        return likelihood_of(self.law.plain, self.lifetimes, self.by_row.counts)
+        counts = self.by_row.counts
+        return likelihood_of(
+            self.law.plain, self.lifetimes, None if (counts == 1).all() else counts
+        )
 
-    def _with_sd(self, plain: Array) -> Array:
-        log_sd = np.log(0.4 * self.law.plain.location_units(plain)[0])
+    def _with_sd(self, plain: Array, shared: float = _USUAL_SHARE) -> Array:
+        """Add an sd that takes a share of the variance."""
+        log_sd = np.log(
+            np.sqrt(shared) * self.law.plain.location_units(plain)[0] / starts.NORMAL_IQR
+        )
         return np.append(plain, [log_sd] * self.law.predictors[-1].size)
 
     def start(self) -> Array:
         return self._with_sd(self._independent().start())
 
     def search(self, coordinates: Coordinates, maxiter: int) -> Solution:
-        # Zero is a stationary point of the sd, so start well away from it.
-        plain = self._independent().search(coordinates.leading(self.law.plain.size), maxiter)
-        return self.climb(coordinates, self._with_sd(plain.theta[0])[None], maxiter)
+        rows = self._independent()
+        plain = rows.search(coordinates.leading(self.law.plain.size), maxiter).theta[0]
+        start = self._with_sd(plain)
+        if self.law.link.is_log and not rows.has_ridges:
+            # The correlation of the rows' scores within groups tells how to split the variance.
+            scores = rows.terms(plain, 1).first[0]
+            squares, units = self._total(scores**2), self._total(np.ones(self.nrows))
+            products = (self._total(scores) ** 2 - squares).sum() / (units @ (units - 1))
+            # Zero is a stationary point of the sd, so start well away from it.
+            if (shared := min(products * units.sum() / squares.sum(), 0.8)) > _LEAST_SHARE:
+                start = self._with_sd(plain, shared)
+                start[: len(plain)] = starts.narrowed(rows, plain, np.sqrt(1 - shared))
+        return self.climb(coordinates, start[None], maxiter)
 
     def location_slopes(self, theta: Array) -> Array:
         rows = self._independent().location_slopes(theta)
         return (self._total(rows.T) / self._total(np.ones(self.nrows))).T
 
-    def _integrands(self, theta: Array) -> tuple[Integrand, Integrand | None]:
-        """Return that of the lifetimes, and that of living to enter; rows go by group."""
-        order, lifetimes = self._order, self.lifetimes.take(self._order)
-        eta, *log_shapes, log_sd = self.law.take(order).linear(theta)
-        own = (
-            self.members[order],
-            self._firsts,
-            self.law.link.location(eta),
-            log_shapes,
-            np.exp(log_sd),
-        )
-        seen = Integrand(self.law.family, replace(lifetimes, entry=None), self.sizes[order], *own)
-        if lifetimes.entry is None:
-            return seen, None
-        entered = Lifetimes(lifetimes.entry, np.zeros(self.nrows, bool))
-        return seen, seen._replace(
-            lifetimes=entered, sizes=seen.sizes * (lifetimes.entry > -np.inf)
-        )
+    @cached_property
+    def _sorted(self) -> tuple[RandomIntercept, Lifetimes, Array, Array]:
+        """The law, lifetimes, sizes and members, with the rows in the order of the groups."""
+        rows = slice(None) if (np.diff(self.members) >= 0).all() else self._order
+        return self.law.take(rows), self.lifetimes.take(rows), self.sizes[rows], self.members[rows]
 
-    def _settled(
-        self, integrand: Integrand, order: int, wide: Any = False
-    ) -> Iterator[tuple[Array, Integrand, Nodes]]:
-        """Yield groups' positions, integrand and nodes; those left unsettled come again, finer."""
-        wide = wide | np.any(self.law.family.may_have_several_maxima(integrand.log_shapes))
-        groups, count, span = np.arange(self.ncases), FEWEST_NODES, integrand.span(wide)
-        while True:
-            nodes = integrand.nodes(span, count, order)
-            again, count = nodes.unsettled & (count < MOST_NODES), 2 * count - 1
-            yield groups, integrand, nodes._replace(unsettled=again)
-            if not again.any():
-                return
-            groups, integrand = groups[again], integrand.take(again)
-            span = span[0][:, again], span[1][:, again]
+    def _integrands(self, theta: Array) -> Iterator[tuple[int, RowIntegrand]]:
+        """Yield that of the lifetimes, and any of living to enter, with their signs."""
+        law, lifetimes, sizes, members = self._sorted
+        eta, *log_shapes, log_sd = law.linear(theta)
+        rows = replace(lifetimes, entry=None), sizes, members, self._firsts
+        seen = RowIntegrand(np.exp(log_sd), law.family, *rows, law.link.location(eta), log_shapes)
+        yield 1, seen
+        if lifetimes.entry is not None:
+            entered = Lifetimes(lifetimes.entry, np.zeros(self.nrows, bool))
+            yield (
+                -1,
+                replace(seen, lifetimes=entered, sizes=seen.sizes * (lifetimes.entry > -np.inf)),
+            )
 
     def sums(self, theta: Array, order: int) -> Sums:
         if self.lifetimes.is_batch:
             theta = np.broadcast_to(theta, (len(self.lifetimes.lower), theta.shape[1]))
-        if len(theta) * self.nrows > 4096 and self.ncases > 1 and order < 2:
+        if self.ncases > 1 and order < 2:
             parts = [part for _, part in self.in_blocks(len(theta) * self.cells_per_row)]
             if len(parts) > 1:
                 value, shifts, scores, _ = zip(
@@ -108,24 +119,37 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
                     np.hstack(value), list(np.concatenate(shifts, axis=-1)), np.hstack(scores)
                 )
         shape, size = (len(theta), self.ncases), self.law.size
-        shifts = np.zeros((len(self.law.predictors), *shape))
-        value, scores, hessian = (
-            np.zeros(shape),
-            np.zeros((*shape, size)),
-            np.zeros((len(theta), size, size)),
-        )
-        for sign, whole in zip((1, -1), self._integrands(theta), strict=True):
-            for groups, integrand, nodes in () if whole is None else self._settled(whole, order):
-                done = ~nodes.unsettled
-                value[:, groups[done]] += sign * nodes.value[:, done]
-                if order and done.any():
-                    found = self._derivatives(theta, groups, integrand, nodes)
-                    shifts[:, :, groups[done]] += sign * np.array(found.shifts)[..., done]
-                    scores[:, groups[done]] += sign * found.scores[:, done]
+        value, shifts = np.zeros(shape), np.zeros((len(self.law.predictors), *shape))
+        scores, hessian = np.zeros((*shape, size)), np.zeros((len(theta), size, size))
+        for sign, whole in self._integrands(theta):
+            for groups, done, found in self._integrated(theta, whole, order):
+                value[:, groups] += sign * found.value[:, done]
+                if order:
+                    shifts[:, :, groups] += sign * np.array(found.shifts)[..., done]
+                    scores[:, groups] += sign * found.scores[:, done]
                     hessian += sign * found.hessian
         return Sums(value, list(shifts), scores, hessian)
 
-    def _derivatives(self, theta: Array, groups: Array, integrand: Integrand, nodes: Nodes) -> Sums:
+    def _integrated(
+        self, theta: Array, whole: RowIntegrand, order: int
+    ) -> Iterator[tuple[Any, Any, Sums]]:
+        """Yield the positions of groups, their positions within some sums, and those sums."""
+        if has_totals(self.law, self.lifetimes):
+            found = sums_by_totals(self._sorted[0], theta, whole, self.counts, order)
+            yield slice(None), slice(None), found
+            return
+        for groups, integrand, nodes in whole.settled(order):
+            if (done := ~nodes.unsettled).any():
+                found = (
+                    self._derivatives(theta, groups, integrand, nodes)
+                    if order
+                    else Sums(nodes.value)
+                )
+                yield groups[done], done, found
+
+    def _derivatives(
+        self, theta: Array, groups: Array, integrand: RowIntegrand, nodes: Nodes
+    ) -> Sums:
         """Return posterior means of the scores, and Louis's Hessian of the settled groups."""
         law, rows = self.law.take(self.rows_of(groups)), nodes.rows
         effects, shares = (
@@ -137,18 +161,9 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
         by_sd = effects * rows.first[0]
         twice = by_sd + effects * with_location[0] if rows.second else None
         rows = law.link.chain(widened(rows, by_sd, with_location, twice), law.linear(theta)[0])
-        shifts = [integrand.total(entry) for entry in rows.first]
-        at_nodes = np.empty((*nodes.v.shape, law.size))
-        for predictor, part, entry, shift in zip(
-            law.predictors, law.slices, rows.first, shifts, strict=True
-        ):
-            if predictor.design is None:
-                at_nodes[..., part] = shift[..., None]
-            else:
-                for column, values in enumerate(predictor.design.T, part.start):
-                    at_nodes[..., column] = integrand.total(entry * values)
+        at_nodes = integrand.gradients(law, rows.first)
         scores = np.einsum("nrg,nrgk->rgk", nodes.shares, at_nodes)
-        means = [(nodes.shares * shift).sum(axis=0) for shift in shifts]
+        means = [integrand.total(np.einsum("nri,nri->ri", shares, entry)) for entry in rows.first]
         if not rows.second:
             return Sums(nodes.value, means, scores, 0.0)
         counts = self.counts[..., groups] * ~nodes.unsettled
@@ -161,9 +176,8 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
     @np.errstate(all="ignore")
     def effects(self, theta: Array, count: int = 129) -> tuple[Array, Array]:
         """Return the groups' effects on nodes, with their probabilities given the rows."""
-        integrand, _ = self._integrands(theta)
-        wide = np.any(self.law.family.may_have_several_maxima(integrand.log_shapes))
-        nodes = integrand.nodes(integrand.span(bool(wide)), count, 0)
+        _, integrand = next(self._integrands(theta))
+        nodes = integrand.nodes(integrand.span(), count, 0)
         return integrand.sd * nodes.v, nodes.shares
 
     @np.errstate(all="ignore")
@@ -176,11 +190,9 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
     def left_out(self, theta: Array) -> Array:
         """Return each unit's log-likelihood given the rest of its group; rows go by group."""
         result = np.zeros((len(theta), self.nrows))
-        for sign, whole in zip((1, -1), self._integrands(theta), strict=True):
-            if whole is None:
-                continue
+        for sign, whole in self._integrands(theta):
             own = np.empty_like(result)
-            for groups, integrand, nodes in self._settled(whole, 0, self._lengths <= _SMALL_GROUP):
+            for groups, integrand, nodes in whole.settled(0, self._lengths <= _SMALL_GROUP):
                 unit = np.where(integrand.sizes > 0, nodes.rows.value / integrand.sizes, 0.0)
                 heights = integrand.total(nodes.rows.value) - nodes.v**2 / 2
                 others = np.nan_to_num(heights[..., integrand.members] - unit, nan=-np.inf)
@@ -193,10 +205,10 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
     def draw(self, theta: Array, batch: tuple[int, ...], rng: np.random.Generator) -> Array:
         eta, *log_shapes, log_sd = self.law.linear(theta)
         shape, entry = (*batch, self.ncases), self.lifetimes.entry
-        if (entered := self._integrands(theta[None])[1]) is None:
+        if (entered := dict(self._integrands(theta[None])).get(-1)) is None:
             v = rng.standard_normal(shape)
         else:
-            nodes = entered.nodes(entered.span(False), 129, 0)
+            nodes = entered.nodes(entered.span(), 129, 0)
             grid, uniform = nodes.v[:, 0], rng.random(shape)
             places = sum(uniform > share for share in np.cumsum(nodes.shares[:, 0], axis=0))
             v = grid[0] + (grid[1] - grid[0]) * (places + rng.uniform(-0.5, 0.5, shape))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
+from bslife.inputs.columns import numbered
 from bslife.inputs.messages import refuse_rows
 from bslife.inputs.specifications.family import FamilySpecification
 
@@ -30,8 +31,7 @@ class GroupSpecification(FamilySpecification):
         """Each row's group as a number, and the groups' labels in order."""
         if not self.has_rows or (labels := self.sample.per_row.get("groups")) is None:
             return None
-        codes, levels = pd.factorize(labels, sort=True)
-        return codes, pd.Index(list(levels), name="group", tupleize_cols=False)
+        return numbered(labels, "group")
 
     @property
     def sizes(self) -> Array:

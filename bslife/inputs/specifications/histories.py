@@ -45,7 +45,7 @@ class HistorySpecification(FamilySpecification):
         design = law.predictors[0].design
         if (
             design is not None
-            and (column := Design(design[law.probe]).dependent_column()) is not None
+            and (column := Design(law.observed(design)).dependent_column()) is not None
         ):
             raise ValueError(
                 f"The plan cannot identify the slope of {self.layout.exog_names[column]!r}: no "
