@@ -1,13 +1,13 @@
-"""Models one step larger than a fit: which of them are worth fitting, and what they change."""
+"""Models one step larger than a fit: tests of which of them are worth fitting."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bslife.diagnostics.hazard import SHARES, HazardTest, Spells
 from bslife.diagnostics.rows import failure_count
+from bslife.diagnostics.spells import Spells
 from bslife.estimation.cases import Cases
 from bslife.estimation.fit import Fit
 from bslife.estimation.law import Predictor
@@ -16,10 +16,6 @@ from bslife.families.derivatives import Array
 #: New columns, as a function of some rows of the reported design.
 Columns = Callable[[Array], Array]
 _COLLINEAR = 1e-8
-_JUDGED_FAILURES = 2000
-_LEVELS = (0.1, 0.5, 0.9)
-_MOST_UNITS = 0.98  # a few extreme rows always change
-_NOTICEABLE, _NOTICEABLE_SPREADS = np.log(1.05), 0.1
 
 
 @np.errstate(all="ignore")
@@ -88,64 +84,6 @@ def plateau_gain(fit: Fit) -> float:
         return 2 * float(rise - fall - unentered * np.logaddexp(0.0, logit))
 
     return max(0.0, *map(gain, (-14.0, -8.0, -5.0, -3.0)))
-
-
-class Change(NamedTuple):
-    """How far another model moves the fitted lives.
-
-    Attributes
-    ----------
-    size : float
-        The relative change, as a ratio of the longer life to the shorter, less 1.
-    matters : bool
-        Whether that exceeds 5%, or a tenth of the interquartile range of a narrow distribution.
-    """
-
-    size: float
-    matters: bool
-
-
-def _some_failures(fit: Fit) -> Array:
-    """Return the rows of evenly spaced failed units, which counts and episodes do not change."""
-    cases = fit.cases
-    passed = np.cumsum(cases.by_row.counts * cases.recorded.failed)
-    count = int(np.clip(np.ceil(passed[-1]), 1, _JUDGED_FAILURES))
-    return np.searchsorted(passed, (np.arange(count) + 0.5) * passed[-1] / count)
-
-
-def _change(moves: Array, spread: Array) -> Change:
-    """Summarise ``(quantiles, rows)`` changes in log life; one that is infinite always matters."""
-    moves = np.abs(moves)
-    endless = np.mean(np.isinf(moves).any(axis=0)) > 1 - _MOST_UNITS
-    size = np.quantile(np.where(np.isfinite(moves), moves, 0.0).max(axis=0), _MOST_UNITS)
-    limit = np.fmin(_NOTICEABLE, _NOTICEABLE_SPREADS * np.median(spread))
-    return Change(float(np.expm1(size)), bool(endless or size > limit))
-
-
-@np.errstate(all="ignore")
-def change_of_lives(fit: Fit, other: Fit) -> Change:
-    """Compare the failed units' quantiles, within the range of probabilities that was observed."""
-    rows = _some_failures(fit)
-    own, rival = (each.cases.law.take(rows).at(each.theta) for each in (fit, other))
-    reached = own.log_survival(fit.cases.recorded.take(rows).typical)
-    levels = np.quantile(reached, _LEVELS)[:, None] * np.ones(len(rows))
-    before = own.from_log_survival(levels)
-    moves = np.where(np.isfinite(before), rival.from_log_survival(levels) - before, 0.0)
-    return _change(moves, own.spread())
-
-
-@np.errstate(all="ignore")
-def change_of_hazard(fit: Fit, test: HazardTest) -> Change:
-    """Return the same for the smoothed hazard that a test has estimated."""
-    rows, edges = _some_failures(fit), test.edges
-    lives = fit.cases.law.take(rows).at(fit.theta)
-    rises = np.maximum(test.smoothed, 0.01) * np.diff(edges)
-    fitted = np.interp(_LEVELS, SHARES, edges)
-    true = np.interp(fitted, edges[0] + np.append(0.0, np.cumsum(rises)), edges)
-    before, after = (
-        lives.from_log_survival(-e[:, None] * np.ones(len(rows))) for e in (fitted, true)
-    )
-    return _change(np.where(np.isfinite(before), after - before, 0.0), lives.spread())
 
 
 def one_sided_pvalue(statistic: float) -> float:

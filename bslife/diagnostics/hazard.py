@@ -1,4 +1,4 @@
-"""Observed against expected failures, and a smooth test of the hazard built on them.
+"""A smooth test of the hazard, from observed against expected failures.
 
 Nothing is imputed for a survivor, so the test keeps its power under any censoring, and it is the
 same for counts, expanded rows and episodes (Hjort 1990; Pena 1998).
@@ -11,7 +11,7 @@ from scipy import special
 
 from bslife.blocks import blocks
 from bslife.diagnostics.rows import failure_count
-from bslife.estimation.cases import Cases
+from bslife.diagnostics.spells import TALLY_CELLS, Spells
 from bslife.estimation.fit import Fit
 from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
@@ -22,77 +22,7 @@ _ENDS = 0.025 / 3.0 ** np.arange(5, 0, -1)
 SHARES = np.concatenate([[0], _ENDS, np.linspace(0.025, 0.975, 39), 1 - _ENDS[::-1], [1]])
 _MIDDLES = (SHARES[1:] + SHARES[:-1]) / 2
 _POLYNOMIALS = np.polynomial.legendre.legvander(2 * _MIDDLES - 1, DEGREE)[:, 1:]
-_CELLS = 1 << 16
-_CERTAIN = 50.0  # a cumulative hazard that nothing outlives
 _LEAST_KEPT = 0.2  # of the information in exact times: estimates of less are mostly noise
-
-
-class Spells(NamedTuple):
-    """Each row's fitted cumulative hazard at entry, when last seen alive, and by its failure.
-
-    The last two are equal unless the failure is known only to an interval.
-    """
-
-    entered: Array
-    survived: Array
-    failed_by: Array
-    failed: Array
-    counts: Array
-
-    @classmethod
-    @np.errstate(all="ignore")
-    def of(cls, cases: Cases, theta: Array) -> "Spells":
-        """Measure the rows under the law at `theta`."""
-        lives, seen = cases.law.at(theta), cases.recorded
-
-        def cumhazard(at: Array) -> Array:
-            hazard = np.where(at > -np.inf, -lives.log_survival(at), 0.0)
-            return np.where(cases.by_row.counts > 0, np.clip(hazard, 0.0, 1e100), 0.0)
-
-        survived = failed_by = cumhazard(seen.lower)
-        if seen.bound is not None:
-            upper = cumhazard(np.where(seen.bracketed, seen.bound, seen.lower))
-            failed_by = np.clip(upper, survived, survived + _CERTAIN)
-        entered = np.zeros(len(survived)) if seen.entry is None else cumhazard(seen.entry)
-        return cls(entered, survived, failed_by, seen.failed, cases.by_row.counts)
-
-    def take(self, rows: slice | Array) -> "Spells":
-        """Return some of the rows."""
-        return Spells(*(field[rows] for field in self))
-
-    @property
-    @np.errstate(all="ignore")
-    def left(self) -> Array:
-        """The cumulative hazard at which each row left; its expectation, for an interval."""
-        width = self.failed_by - self.survived
-        return self.survived + np.where(width > 0, 1 - 1 / special.exprel(width), 0.0)
-
-    def edges(self, shares: Array) -> Array:
-        """Return the cumulative hazards below which these shares of the expected failures lie."""
-        ends = np.concatenate([self.entered, self.left])
-        order = np.argsort(ends)
-        at_risk = np.cumsum(np.concatenate([self.counts, -self.counts])[order])[:-1]
-        expected = np.append(0.0, np.cumsum(np.maximum(at_risk, 0.0) * np.diff(ends[order])))
-        inner = np.interp(shares[1:-1] * expected[-1], expected, ends[order])
-        return np.concatenate([[self.entered.min()], inner, [self.failed_by.max()]])
-
-    @np.errstate(all="ignore")
-    def tally(self, edges: Array) -> tuple[Array, Array]:
-        """Return one unit's observed and expected failures, as ``(bins, rows)``.
-
-        `edges` has a column for each row, or one for all. A failure in an interval is shared
-        among the bins as the fit would have it.
-        """
-        expected = np.diff(np.clip(edges, self.entered, self.survived), axis=0)
-        passed = edges >= self.survived * (1 - 1e-12)
-        passed[0], passed[-1] = False, True
-        observed = ((passed[1:] & ~passed[:-1]) & self.failed).astype(float)
-        if (wide := np.flatnonzero(self.failed_by > self.survived)).size:
-            start, width = self.survived[wide], (self.failed_by - self.survived)[wide]
-            within = np.clip(np.broadcast_to(edges, passed.shape)[:, wide] - start, 0.0, width)
-            observed[:, wide] = np.diff(np.expm1(-within), axis=0) / np.expm1(-width)
-            expected[:, wide] += observed[:, wide] - np.diff(within, axis=0) / np.expm1(width)
-        return observed, expected
 
 
 class HazardTest(NamedTuple):
@@ -130,7 +60,7 @@ def _directions(law: Law, theta: Array, nrows: int, at: Array) -> Array:
 
 def _shared_directions(law: Law, theta: Array, at: Array) -> Array | None:
     """Return the directions of one row if all rows have the same, as with constant shapes."""
-    if law.probe is not None:  # each unit may have a history of its own
+    if law.has_histories:
         return None
     rows = np.unique([end(v) for v in law.linear(theta) for end in (np.argmin, np.argmax)])
     probes = _directions(law.take(rows), theta, len(rows), at)
@@ -184,7 +114,7 @@ def hazard_test(fit: Fit) -> HazardTest | None:
     at, column = (edges[1:] + edges[:-1]) / 2, edges[:, None]
     shared, inspected = _shared_directions(cases.law, theta, at), cases.recorded.bound is not None
     totals, informations = np.zeros((2, len(at))), np.zeros((2, *[DEGREE + len(theta)] * 2))
-    for rows in blocks(cases.nrows, len(at), _CELLS):
+    for rows in blocks(cases.nrows, len(at), TALLY_CELLS):
         law, part = cases.law.take(rows), spells.take(rows)
         directions = _directions(law, theta, len(part.counts), at) if shared is None else shared
         observed, expected = part.tally(column)
@@ -218,24 +148,3 @@ def _inflation(fit: Fit) -> float:
     """
     size, failures = len(fit.theta), max(failure_count(fit), 1.0)
     return 1 + (3.5 * size + 0.05 * size**2) / failures
-
-
-@np.errstate(all="ignore")
-def failures_by_time(cases: Cases, theta: Array, log_times: Array) -> Array:
-    """Return the observed and the expected failures between increasing times, in two rows."""
-    spells, totals = Spells.of(cases, theta), np.zeros((2, len(log_times) - 1))
-    for rows in blocks(cases.nrows, len(log_times), _CELLS):
-        part = spells.take(rows)
-        times = log_times[:, None] * np.ones(len(part.counts))
-        edges = np.where(times > -np.inf, -cases.law.take(rows).at(theta).log_survival(times), 0.0)
-        totals += np.array(part.tally(edges)) @ part.counts
-    return totals
-
-
-def failures_by_risk(cases: Cases, theta: Array, count: int) -> tuple[Array, Array, Array]:
-    """Return cumulative hazards that part the expected failures evenly, and both counts."""
-    spells, totals = Spells.of(cases, theta), np.zeros((2, count))
-    edges = spells.edges(np.linspace(0, 1, count + 1))
-    for rows in blocks(cases.nrows, count, _CELLS):
-        totals += np.array(spells.take(rows).tally(edges[:, None])) @ spells.counts[rows]
-    return edges, totals[0], totals[1]

@@ -205,7 +205,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=[*DESIGNS, "others", "cost"])
     parser.add_argument("--nrep", type=int, default=500, help="samples for each setting")
     parser.add_argument("--nrows", type=int, default=60)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     for part in filter(DESIGNS.__contains__, options.parts):

@@ -13,6 +13,7 @@ from scipy import special, stats
 import bslife
 import bslife.formula.api as bsf
 from bslife.diagnostics import hazard
+from bslife.diagnostics.changes import change_of_lives
 from bslife.diagnostics.clusters import cluster_test
 from tests.benchmarks import misfits
 
@@ -202,6 +203,14 @@ def test_a_misfit_too_small_to_matter_raises_no_alarm():
     )
     assert report.findings.query("term == 'hazard'")["pvalue"].item() < 0.01
     assert not report.alarm and "too little for an alarm" in words(report)
+
+
+def test_an_effect_must_pass_the_limit_by_its_own_error():
+    lives = stats.weibull_min(1.5).ppf(scores(200))
+    own, longer = (bslife.WeibullModel(k * lives).fit().outcome.fit for k in (1, 1.06))
+    assert change_of_lives(own, longer) == (pytest.approx(0.06), True)
+    assert change_of_lives(own, longer, 10.0**2) == (pytest.approx(0.06), True)
+    assert change_of_lives(own, longer, 4.0**2) == (pytest.approx(0.06), False)
 
 
 def test_bad_groups_are_refused():

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bslife.diagnostics import extensions, screening
+from bslife.diagnostics import screening
+from bslife.diagnostics.changes import change_of_lives
 from bslife.diagnostics.screening import Screening
 from bslife.estimation.fit import Fit
 from bslife.estimation.robust.estimator import RobustEstimator
@@ -115,7 +116,7 @@ class CaseChecks:
             is_plain = len(rows) <= 10 and all(type(label) in (int, str) for label in labels)
             cases.remedy = f"res.deletion_table([{labels if is_plain else 'report.cases.index'}])"
             if self.rest is not None and self.rest.solution.stationary:
-                cases.effect, matters = extensions.change_of_lives(fit, self.rest)
+                cases.effect, matters = change_of_lives(fit, self.rest)
                 pulls = (found.influential | found.indispensable).any() or self.flipped
                 cases.matters = bool(matters or pulls or cases.pvalue < _GROSS_LEVEL)
         if self.other is None:
@@ -123,6 +124,6 @@ class CaseChecks:
         robust = Finding("robust", self.other.estimator.name, significant=self.disagree)
         if self.disagree:
             robust.complaint = "the robust and likelihood fits disagree"
-            robust.effect, robust.matters = extensions.change_of_lives(fit, self.other)
+            robust.effect, robust.matters = change_of_lives(fit, self.other)
             robust.remedy = subject.call({}, fit="estimator='robust'") * self.is_ml
         return [cases, robust]

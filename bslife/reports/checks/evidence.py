@@ -3,9 +3,9 @@
 import numpy as np
 
 from bslife.diagnostics import smoothing
-from bslife.diagnostics.hazard import failures_by_risk, failures_by_time
 from bslife.diagnostics.residuals import residuals
 from bslife.diagnostics.rows import failure_count
+from bslife.diagnostics.spells import failures_by_risk, failures_by_time
 from bslife.estimation.fit import Fit
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import Evidence, Trace

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import special
 
 from bslife.diagnostics import extensions
+from bslife.diagnostics.changes import change_of_hazard, change_of_lives
 from bslife.diagnostics.clusters import ClusterTest
-from bslife.diagnostics.hazard import DEGREE, HazardTest, Spells, hazard_test
+from bslife.diagnostics.hazard import DEGREE, HazardTest, hazard_test
 from bslife.diagnostics.rows import failure_count
+from bslife.diagnostics.spells import Spells
 from bslife.estimation.covariance import Covariance
 from bslife.estimation.fit import Fit
 from bslife.estimation.newton import MAXITER
@@ -66,7 +68,8 @@ def _judged(subject: Subject, finding: Finding, rival: Any) -> Finding:
     pvalue, gain = ratio_test(finding.check, subject.fit, fit)
     if pvalue > finding.level:
         return replace(finding, pvalue=pvalue, gain=gain, remedy="")
-    effect, matters = extensions.change_of_lives(subject.fit, fit)
+    ratio = 2 * float(fit.solution.value - subject.fit.solution.value)
+    effect, matters = change_of_lives(subject.fit, fit, ratio)
     judged = replace(finding, pvalue=pvalue, gain=gain, effect=effect, matters=matters)
     return replace(judged, significant=True, rival=rival)
 
@@ -188,7 +191,7 @@ def hazard_finding(subject: Subject, test: HazardTest) -> Finding:
     if test.pvalue > level:
         return finding
     finding.significant = True
-    finding.effect, finding.matters = extensions.change_of_hazard(subject.fit, test)
+    finding.effect, finding.matters = change_of_hazard(subject.fit, test)
     finding.complaint = f"the failures do not follow the {spec.name} hazard"
     finding.remedy = "res.plot_diagnostics()"
     if spec.layout.formulas is not None and _has_other_families(subject):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bslife.diagnostics import extensions
+from bslife.diagnostics.changes import change_of_lives
 from bslife.diagnostics.clusters import ClusterTest, cluster_test
 from bslife.diagnostics.hazard import HazardTest, hazard_test
 from bslife.diagnostics.rounding import Rounding, roundings
@@ -181,9 +181,7 @@ def _check_ties(subject: Subject, verdict: Verdict) -> None:
     finding = _ties_finding(subject, rounding, other, verdict)
     # The data seldom tell the accounts apart, so the harm is that of the worse.
     plausible = [each.fit for value, _, each in accounts if value > best - 2 * _TIE]
-    finding.effect, finding.matters = max(
-        extensions.change_of_lives(subject.fit, f) for f in plausible
-    )
+    finding.effect, finding.matters = max(change_of_lives(subject.fit, f) for f in plausible)
     raised = [f for f in verdict.findings if f.alarm and f.check not in ("groups", "convergence")]
     remaining = set()
     if any(f.check in model_checks.LEVELS for f in raised):
