@@ -1,5 +1,7 @@
 """The likelihood of a lifetime regression, as a target for the sampler."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import stats
 
@@ -34,19 +36,22 @@ class LifetimeTarget(Target[FamilyCases]):
         self.cost = self.summed.nrows + 8 * int(self.summed.lifetimes.bracketed.sum())
         self.cost *= reported.cost / reported.law.family.cost  # integrals over groups or histories
 
-    def starts(self) -> Array:
-        """Return least squares, and the likelihood's distinct finite maxima."""
+    @cached_property
+    @np.errstate(all="ignore")
+    def maxima(self) -> Array:
+        """The highest few, from a search and from scattered starts."""
         working, coordinates, estimator = self._working, self._coordinates, MaximumLikelihood()
-        start = working.start()
         found = estimator.search(working, coordinates, newton.MAXITER)
         if working.may_have_several_maxima(found.theta):
-            scattered = starts.scattered_starts(working, coordinates, start)
+            scattered = starts.scattered_starts(working, coordinates, working.start())
             found = estimator.solve(working, coordinates, np.vstack([found.theta, scattered]))
         found = found.select(is_converged(working, coordinates, found))
         _, distinct = np.unique(-found.value.round(4), return_index=True)
-        if len(distinct):
-            self.condense(coordinates.log_params(found.theta))
-        return coordinates.log_params(np.vstack([found.theta[distinct[:_MOST_MAXIMA]], start]))
+        return coordinates.log_params(found.theta[distinct[:_MOST_MAXIMA]])
+
+    def starts(self) -> Array:
+        """Return the likelihood's maxima, and least squares."""
+        return np.vstack([self.maxima, self._coordinates.log_params(self._working.start())])
 
     def units(self) -> Array:
         """Return moves of about one spread in the location, or of 1 in a log shape."""
@@ -60,8 +65,8 @@ class LifetimeTarget(Target[FamilyCases]):
         """Return normal priors on the coefficients, and lognormal ones on the shapes."""
         law, lifetimes = self.cases.law, self.cases.lifetimes
         family, offset = law.family, law.predictors[0].offset
-        if offset is not None and law.probe is not None:
-            offset = offset[law.probe].mean()
+        if offset is not None and law.has_histories:
+            offset = law.observed(offset).mean()
         net = lifetimes.typical - (offset if offset is not None and law.link.is_log else 0.0)
         scales = Scales.of(net, lifetimes, self.counts)
         result = self._location_priors(scales)
@@ -79,8 +84,9 @@ class LifetimeTarget(Target[FamilyCases]):
         link, (design, _, offset) = law.link, law.predictors[0]
         assert design is not None
         held, counts = self.held[law.slices[0]], self.counts
-        if law.probe is not None:  # the stresses that the units met stand in for rows
-            design, counts = design[law.probe], np.ones(law.probe.sum())
+        if law.has_histories:  # the stresses that the units met stand in for rows
+            design = law.observed(design)
+            counts = np.ones(len(design))
         if link.is_log:
             return defaults.log_life_priors(design, counts, held, scales)
         level, sd = defaults.mean_and_sd(

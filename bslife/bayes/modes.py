@@ -25,18 +25,12 @@ class Mode(NamedTuple):
     axes, curvatures : ndarray
         The principal directions, as columns one natural unit long, and minus the second
         derivative along each.
-    stationary : bool
-        Whether the gradient vanishes.
-    iterations : int
-        The number of steps taken.
     """
 
     point: Array
     value: float
     axes: Array
     curvatures: Array
-    stationary: bool
-    iterations: int
 
     @property
     def root(self) -> Array:
@@ -44,13 +38,7 @@ class Mode(NamedTuple):
         return self.axes / np.sqrt(np.maximum(np.abs(self.curvatures), 0.05))
 
 
-def slopes(function: LogDensity, point: Array, steps: Array) -> Array:
-    """Return the derivatives along the columns of `steps`, on the first axis, to fourth order."""
-    near, far = (function(point + n * steps.T) - function(point - n * steps.T) for n in (1, 2))
-    return (8 * near - far) / 12
-
-
-def derivatives(function: LogDensity, point: Array, steps: Array) -> tuple[float, Array, Array]:
+def _derivatives(function: LogDensity, point: Array, steps: Array) -> tuple[float, Array, Array]:
     """Return the value, gradient and Hessian, in units of the columns of `steps`."""
     size = steps.shape[1]
     first, second = np.triu_indices(size, 1)
@@ -84,14 +72,14 @@ def climb(function: LogDensity, start: Array, units: Array, nobs: float, maxiter
         else:
             curvatures = curvatures * 1e4  # an impossible point lies within one difference
     value = float(function(point[None])[0])
-    return Mode(point, value, axes, curvatures, bool(solution.stationary), iterations)
+    return Mode(point, value, axes, curvatures)
 
 
 def _newton(
     function: LogDensity, origin: Array, axes: Array, steps: Array, maxiter: int
 ) -> newton.Solution:
     def objective(theta: Array, _: Any) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = derivatives(function, origin + axes @ theta[0], axes * steps)
+        value, gradient, hessian = _derivatives(function, origin + axes @ theta[0], axes * steps)
         return np.array([value]), (gradient / steps)[None], (hessian / np.outer(steps, steps))[None]
 
     size = len(steps)

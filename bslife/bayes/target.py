@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -55,18 +55,15 @@ class Target(ABC, Generic[OwnCases]):
         #: The cases that :meth:`loglike` adds up, and which rows they stand for if some are merged.
         self.summed: Cases = cases
         self.alike: Alike | None = None
-        #: What stands in for :attr:`summed`, if anything does.
-        self.few: Condensed | None = None
 
     @np.errstate(all="ignore")
     def merge_alike(self, start: Callable[[], Array]) -> None:
         """Merge rows that are the same, as most survivors in field data are."""
         cases, seen = self.cases, self.cases.recorded
-        if cases.groups is not None or cases.law.probe is not None or cases.nrows < _FEWEST_MERGED:
+        if not cases.has_plain_rows or cases.nrows < _FEWEST_MERGED:
             return
         columns: list[Any] = [seen.lower, seen.upper, seen.entry, np.minimum(self.counts, 1.0)]
-        for predictor in cases.law.predictors:
-            columns += [predictor.offset, *([] if predictor.design is None else predictor.design.T)]
+        columns += cases.law.columns
         # The terms tell rows apart by whatever else their law may hold.
         log_params = start()
         nudged = log_params + 1e-3 * (log_params == 0)
@@ -75,12 +72,19 @@ class Target(ABC, Generic[OwnCases]):
             self.alike = alike
             self.summed = replace(cases.take(alike.firsts), weights=alike.totals(self.counts))
 
+    @cached_property
     @np.errstate(all="ignore")
-    def condense(self, log_params: Array) -> None:
-        """Let a few rows stand in for crowds of survivors, if they agree at some likely points."""
-        if few := condensed(self.summed):
-            errors = few.cases.value(log_params) - self.summed.value(log_params)
-            self.few = few if np.abs(errors).max() < _CONDENSED_ERROR else None
+    def few(self) -> Condensed | None:
+        """A few rows that stand in for crowds of survivors, if they agree at the `maxima`."""
+        if (few := condensed(self.summed)) is None or not len(self.maxima):
+            return None
+        errors = few.cases.value(self.maxima) - self.summed.value(self.maxima)
+        return few if np.abs(errors).max() < _CONDENSED_ERROR else None
+
+    @cached_property
+    def maxima(self) -> Array:
+        """The likelihood's distinct finite maxima, the highest first, where those are sought."""
+        return np.empty((0, len(self.held)))
 
     def without(self, case: int) -> Self:
         """Return the likelihood without one unit of a case."""

@@ -95,6 +95,11 @@ class Cases(ABC, Generic[OwnLaw]):
         return None
 
     @property
+    def has_plain_rows(self) -> bool:
+        """Whether each case is one row of the designs, so that alike rows can be merged."""
+        return self.groups is None and not self.law.has_histories
+
+    @property
     def case_law(self) -> Predictors:
         """The predictors, with one row for each case, in which :meth:`terms` has derivatives."""
         return self.law

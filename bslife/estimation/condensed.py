@@ -48,16 +48,14 @@ def condensed(cases: Cases) -> Condensed | None:
     Survivors with the same predictors and nearly the same age become the two nodes of Gauss's
     rule for their log ages, which sums any cubic exactly. Every other row stays as it is.
     """
-    seen, law = cases.lifetimes, cases.law
-    if not cases.has_time_response or cases.groups is not None or law.probe is not None:
+    seen = cases.lifetimes
+    if not (cases.has_time_response and cases.has_plain_rows):
         return None
     if cases.nrows < _FEWEST_ROWS or seen.is_batch or cases.counts.ndim > 1:
         return None
     if not _FEWEST_FAILURES <= np.count_nonzero(seen.failed) < _LARGEST_SHARE * cases.nrows:
         return None
-    columns: list[Any] = [seen.entry]
-    for design, _, offset in law.predictors:
-        columns += [offset, *([] if design is None else design.T)]
+    columns: list[Any] = [seen.entry, *cases.law.columns]
     keys = [column for column in columns if np.shape(column) == (cases.nrows,)]
     probe = [np.zeros(_PROBE_ROWS), *(key[:_PROBE_ROWS] for key in keys)]
     if len(Alike.of(probe, _PROBE_ROWS).firsts) > _LARGEST_SHARE * _PROBE_ROWS:

@@ -125,7 +125,7 @@ def working_law(
             matrix, design = matrix - means, None
         if matrix is None:
             transform[free, own] = 1.0
-        elif not index and reported.probe is not None:
+        elif not index and reported.has_histories:
             _, transform[free, own], root[own, own], inverse_root[own, own] = Design(
                 reported.observed(matrix)
             ).working()

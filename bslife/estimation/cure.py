@@ -60,8 +60,7 @@ class CureLikelihood(Likelihood):
         uncured = plain.search(coordinates.leading(size), MAXITER).theta[0]
         trials = np.array([self.start(), self._with_share(uncured, 0.1 * self._surviving)])
         found = self.climb(coordinates, trials, maxiter)
-        # Among ends of the same height, prefer one that is finished.
-        best = found.select([np.argmax(found.value + 1e-8 * found.stationary)])
+        best = found.select([found.merit.argmax()])
         boundary = self._with_share(uncured, _NO_SHARE)[None]
         if not self.law.predictors[-1].size or not self.value(boundary)[0] > best.value[0] + 1e-7:
             return best

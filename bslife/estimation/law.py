@@ -99,6 +99,15 @@ class Predictors:
             for predictor, part in zip(self.predictors, self.slices, strict=True)
         ]
 
+    @property
+    def columns(self) -> list[Values]:
+        """Every offset and every column of a design."""
+        return [
+            column
+            for design, _, offset in self.predictors
+            for column in (offset, *(() if design is None else design.T))
+        ]
+
     def spread_out(self, first: Sequence[Values]) -> Array:
         """Turn derivatives in the predictors into ``(..., rows, size)`` ones in ``theta``."""
         result = np.empty((*np.broadcast_shapes(*map(np.shape, first)), self.size))
@@ -155,6 +164,8 @@ class Law(Predictors, ABC):
     has_boundary = False
     #: Whether some units never fail.
     has_plateau = False
+    #: Whether the first predictor has a row for each step of the units' histories, not each unit.
+    has_histories = False
     #: The rows of the first design that show its scale, if not all do.
     probe: Array | None = None
     #: The error of one case's log-likelihood, where that comes from a quadrature.

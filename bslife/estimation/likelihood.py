@@ -16,7 +16,8 @@ from bslife.families.base import Family
 from bslife.families.derivatives import Array, Derivatives, LogShapes, take
 
 _MOST_SCATTERINGS = 4
-_NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
+#: Below this log width, density x width is more accurate than a difference.
+NARROW = 1e-7
 
 
 def row_loglike(
@@ -31,7 +32,7 @@ def row_loglike(
         shapes = [take(log_shape, mask) for log_shape in log_shapes]
         intervals = family.log_interval(lower, upper, shapes, order)
         width = take(lifetimes.bound - lifetimes.lower, mask)
-        if (narrow := width < _NARROW).any():
+        if (narrow := width < NARROW).any():
             shapes = [log_shape[narrow] for log_shape in shapes]
             midpoints = family.log_density((lower + upper)[narrow] / 2, shapes, order)
             midpoints.value = midpoints.value + np.log(width[narrow])

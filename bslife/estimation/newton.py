@@ -50,6 +50,11 @@ class Solution:
         """Return some members of the batch."""
         return Solution(*(field[replicates] for field in vars(self).values()))
 
+    @property
+    def merit(self) -> Array:
+        """The values, by which an end that is finished beats another of the same height."""
+        return self.value + 1e-8 * self.stationary
+
     def update(self, replicates: Any, other: "Solution") -> None:
         """Overwrite some members of the batch."""
         for field, source in zip(vars(self).values(), vars(other).values(), strict=True):

@@ -142,7 +142,7 @@ def _advice(fit: Fit) -> str:
             not (diverging & fit.estimate.is_positive).any()
             and not (diverging & fit.vanished).any()
         ):
-            return empty_group if law.probe is None else own_advice
+            return own_advice if law.has_histories else empty_group
         return f"{own_advice} {_USABLE}" if fit.is_regular else _heavy_censoring(fit) or own_advice
     flat = fit.identification.flat
     if not flat[:, count:].any():

@@ -80,6 +80,8 @@ class Exposure(ByCoefficient):
     `route` gives each unit's history, and `probe` the nodes at which units were observed.
     """
 
+    has_histories = True
+
     def __init__(
         self,
         family: Family,

@@ -11,14 +11,12 @@ from bslife.estimation.coordinates import Coordinates
 from bslife.estimation.exposure.law import Exposure
 from bslife.estimation.exposure.moments import Moment, moments
 from bslife.estimation.law import Predictor
-from bslife.estimation.likelihood import Likelihood
+from bslife.estimation.likelihood import NARROW, Likelihood
 from bslife.estimation.newton import Solution
 from bslife.estimation.pooled import Pooled, Sums
 from bslife.estimation.regression import Regression
 from bslife.families.derivatives import Array, Derivatives, pairs
 from bslife.families.kernels import log1mexp
-
-_NARROW = 1e-7  # below this log width, density x width is more accurate than a difference
 
 
 class _End(NamedTuple):
@@ -66,7 +64,7 @@ class Histories(Pooled[Exposure]):
         moves = coordinates.inverse_root[:, self.law.slices[0]].T[:12]
         trials = np.vstack([found.theta, *(found.theta + size * moves for size in (-3, -1, 1, 3))])
         others = self.climb(coordinates, trials, maxiter)
-        return others.select([np.argmax(others.value + 1e-8 * others.stationary)])
+        return others.select([others.merit.argmax()])
 
     def may_have_several_maxima(self, theta: Array) -> bool:
         return bool(np.any(self.law.family.may_have_several_maxima(self.law.log_shapes(theta))))
@@ -80,7 +78,7 @@ class Histories(Pooled[Exposure]):
             return moment(np.where(wanted, log_time, lifetimes.typical))
 
         widths = lifetimes.upper - lifetimes.lower
-        narrow = lifetimes.bracketed & (widths < _NARROW)
+        narrow = lifetimes.bracketed & (widths < NARROW)
         exact, wide = lifetimes.exact | narrow, lifetimes.bracketed & ~narrow
         lower = at(lifetimes.lower, began := lifetimes.lower > -np.inf)
         rows = family.log_density_or_survival(lower.e, exact, log_shapes, order)

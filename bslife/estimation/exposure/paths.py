@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.polynomial import legendre
+from scipy import special
 
 from bslife.families.derivatives import Array, Values
 
@@ -18,8 +18,7 @@ _JUST_BEFORE = 1 - 1e-12  # a time on a step belongs to the piece that ends ther
 @cache
 def gauss_rule(count: int) -> tuple[Array, Array]:
     """Return Gauss-Legendre nodes and weights on (0, 1)."""
-    roots, weights = legendre.leggauss(count)
-    return (roots + 1) / 2, weights / 2
+    return special.roots_sh_legendre(count)
 
 
 @cache

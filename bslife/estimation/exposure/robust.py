@@ -116,10 +116,6 @@ class HistoryEstimator(RobustEstimator):
 
     cost = 30
 
-    @staticmethod
-    def _biweight_x_weights(outlyingness: Array) -> Array:
-        return np.ones(len(outlyingness))
-
     @np.errstate(all="ignore")
     def terms(self, cases: Cases, theta: Array) -> list[Array]:
         law, lifetimes, batch = cast("Exposure", cases.law), cases.lifetimes, np.atleast_2d(theta)
@@ -149,19 +145,10 @@ class HistoryEstimator(RobustEstimator):
         law = cast("Exposure", cases.law)
         steps, (design, size, _) = np.eye(law.size), law.predictors[0]
         if design is not None:
-            _, transform, _, inverse_root = Design(
-                design if law.probe is None else design[law.probe]
-            ).working()
+            _, transform, _, inverse_root = Design(law.observed(design)).working()
             steps[:size, :size] = transform @ inverse_root
         steps *= _DIFFERENCE * law.units(theta[0])
-        totals = np.zeros((1 + law.size, *theta.shape))
-        for units, part in cases.in_blocks(len(theta) * 8 * int(law.paths.lengths.max())):
-            own = self.take(units)
-            for total, move in zip(totals, [0.0, *steps.T], strict=True):
-                total += part.case_law.gradient(
-                    list(map(part.weighted, own.terms(part, theta + move)))
-                )
-        return totals[0], np.moveaxis(totals[0] - totals[1:], 0, -1) @ np.linalg.inv(steps)
+        return self._differenced(cases, theta, steps, 8 * int(law.paths.lengths.max()))
 
     @np.errstate(all="ignore")
     def residual_weights(self, cases: Cases, theta: Array) -> Array:

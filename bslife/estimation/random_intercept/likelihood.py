@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bslife.blocks import blocks
 from bslife.estimation import starts
 from bslife.estimation.cases import Cases
 from bslife.estimation.coordinates import Coordinates
@@ -21,8 +22,10 @@ from bslife.estimation.random_intercept.hazards import has_totals, sums_by_total
 from bslife.estimation.random_intercept.law import RandomIntercept
 from bslife.estimation.random_intercept.nodes import Nodes, RowIntegrand
 from bslife.families.derivatives import Array, widened
+from bslife.families.kernels import log_sum_exp
 
 _USUAL_SHARE, _LEAST_SHARE = 0.3, 0.05  # of the variance, between groups
+_LEFT_OUT_CELLS = 2048  # draws x rows, each with dozens of nodes
 _SMALL_GROUP = 20  # rows; leaving one out of a larger group hardly moves its effect
 
 
@@ -189,15 +192,20 @@ class RandomGroups(Pooled[RandomIntercept], Grouped[RandomIntercept]):
 
     def left_out(self, theta: Array) -> Array:
         """Return each unit's log-likelihood given the rest of its group; rows go by group."""
+        if len(pieces := blocks(len(theta), self.nrows, _LEFT_OUT_CELLS)) > 1:
+            return np.vstack([self.left_out(theta[piece]) for piece in pieces])
         result = np.zeros((len(theta), self.nrows))
         for sign, whole in self._integrands(theta):
             own = np.empty_like(result)
             for groups, integrand, nodes in whole.settled(0, self._lengths <= _SMALL_GROUP):
-                unit = np.where(integrand.sizes > 0, nodes.rows.value / integrand.sizes, 0.0)
+                if nodes.unsettled.all():
+                    continue
                 heights = integrand.total(nodes.rows.value) - nodes.v**2 / 2
-                others = np.nan_to_num(heights[..., integrand.members] - unit, nan=-np.inf)
-                total = np.logaddexp.reduce(heights)[..., integrand.members]
-                own[:, np.isin(whole.members, groups)] = total - np.logaddexp.reduce(others)
+                others = heights.take(integrand.members, axis=-1)
+                others -= nodes.rows.value / np.where(integrand.sizes > 0, integrand.sizes, 1.0)
+                total = log_sum_exp(heights)[..., integrand.members]
+                rows = np.isin(whole.members, groups)
+                own[:, rows] = total - log_sum_exp(np.fmax(others, -np.inf, out=others))
             result += sign * own
         return result
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bslife.blocks import blocks
 from bslife.estimation.lives import FamilyLives, Lives
+from bslife.estimation.starts import NORMAL_IQR
 from bslife.families.derivatives import Array, Values
 from bslife.families.kernels import log1mexp, log_sum_exp
 
@@ -93,7 +94,7 @@ class MixedLives(Lives):
         return self.plain.median() + self._mean
 
     def spread(self) -> Array:
-        return np.sqrt(self.plain.spread() ** 2 + 1.82 * self._variance())
+        return np.sqrt(self.plain.spread() ** 2 + NORMAL_IQR**2 * self._variance())
 
     def moments(self) -> tuple[Array, Array]:
         mean, sd = self.plain.moments()

@@ -37,9 +37,7 @@ def search(cases: FamilyCases, coordinates: Coordinates, maxiter: int) -> tuple[
     finalists = [*_leaders(values, is_special), *_leaders(values, ~is_special)]
     final = climb(cases, coordinates, rough.theta[finalists or [0]], maxiter)
     sound = ~_spiked(cases, final) & (final.value > values[is_special].max(initial=-np.inf) - 1e-6)
-    # Among ends of the same height, prefer one that is finished.
-    merit = final.value + 1e-8 * final.stationary
-    return final, int(np.where(sound | ~sound.any(), merit, -np.inf).argmax())
+    return final, int(np.where(sound | ~sound.any(), final.merit, -np.inf).argmax())
 
 
 def _spiked(cases: FamilyCases, solution: Solution) -> Array:

@@ -21,8 +21,8 @@ _PANEL_NODES, _CELLS = 10, 128
 @cache
 def _rule(count: int) -> tuple[Array, Array]:
     """Return Gauss-Legendre nodes and weights on (0, 1), then the node 1 with no weight."""
-    roots, weights = legendre.leggauss(count)
-    return np.append((roots + 1) / 2, 1.0), np.append(weights / 2, 0.0)
+    nodes, weights = special.roots_sh_legendre(count)
+    return np.append(nodes, 1.0), np.append(weights, 0.0)
 
 
 def stacked(entries: LogShapes, shape: tuple[int, ...]) -> Array:

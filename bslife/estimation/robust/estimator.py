@@ -75,13 +75,25 @@ class RobustEstimator(Estimator):
         return cls(name, score, x_weights, distances / limit)
 
     @staticmethod
-    @abstractmethod
     def _biweight_x_weights(outlyingness: Array) -> Array:
         """Return the biweight's default weights for the covariates."""
+        return np.ones(len(outlyingness))  # it rejects bad leverage points itself
 
     @abstractmethod
     def equations(self, cases: Cases, theta: Array) -> tuple[Array, Array]:
         """Return the summed equations and minus their Jacobian, at a batch of parameters."""
+
+    def _differenced(
+        self, cases: Cases, theta: Array, steps: Array, cells_per_row: int
+    ) -> tuple[Array, Array]:
+        """Return :meth:`equations` by differences along the columns of `steps`."""
+        totals = np.zeros((1 + len(steps), *theta.shape))
+        for rows, part in cases.in_blocks(len(theta) * cells_per_row):
+            own = self.take(rows)
+            for total, move in zip(totals, [0.0, *steps.T], strict=True):
+                terms = own.terms(part, theta + move)
+                total += part.case_law.gradient(list(map(part.weighted, terms)))
+        return totals[0], np.moveaxis(totals[0] - totals[1:], 0, -1) @ np.linalg.inv(steps)
 
     @abstractmethod
     def residual_weights(self, cases: Cases, theta: Array) -> Array:

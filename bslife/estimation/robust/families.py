@@ -21,10 +21,6 @@ _MASKED_SHARE = 0.04
 class FamilyEstimator(RobustEstimator):
     """A bounded version of the score in each row's location and log shapes."""
 
-    @staticmethod
-    def _biweight_x_weights(outlyingness: Array) -> Array:
-        return np.ones(len(outlyingness))  # the biweight rejects bad leverage points itself
-
     def _terms_at(
         self, rows: slice, cases: FamilyCases, linear: list[Array], failed_share: Values
     ) -> Array:

@@ -1,7 +1,5 @@
 """Robust equations for grouped times, whose weights are known before each interval begins."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bslife.estimation.cases import Cases
@@ -42,12 +40,7 @@ class StepHazardEstimator(RobustEstimator):
         effect, steps = cases.law.predictors[0].design, np.full(theta.shape[1], _DIFFERENCE)
         if effect is not None:
             steps[: effect.shape[1]] /= np.abs(effect).mean(axis=0)
-        totals = np.zeros((1 + len(steps), *theta.shape))
-        for rows, part in cases.in_blocks(len(theta) * len(steps)):
-            own = self.take(rows)
-            for total, move in zip(totals, [0.0, *np.diag(steps)], strict=True):
-                total += part.law.gradient(list(map(part.weighted, own.terms(part, theta + move))))
-        return totals[0], np.moveaxis(totals[0] - totals[1:], 0, -1) / steps
+        return self._differenced(cases, theta, np.diag(steps), len(steps))
 
     @np.errstate(all="ignore")
     def residual_weights(self, cases: Cases, theta: Array) -> Array:
@@ -55,6 +48,6 @@ class StepHazardEstimator(RobustEstimator):
         return self._trust(cases.law.at(theta).standardize(cases.recorded.lower))
 
     def _search(self, cases: Cases, coordinates: Coordinates, maxiter: int) -> Solution:
-        trusted = replace(cases, weights=self._bulk(cases, keep=1.0).counts)
+        trusted = self._bulk(cases, keep=1.0)
         rough = self._huber().solve(trusted, coordinates, cases.start()[None], 30, ROUGH_TOLERANCE)
         return self.solve(cases, coordinates, rough.theta, maxiter)
