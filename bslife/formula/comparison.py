@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from bslife.estimation.parallel import progress_bar
-from bslife.formula import api
 from bslife.hints import Frame
 from bslife.inputs.alerts import warn
-from bslife.inputs.messages import suggestion
-from bslife.models.base import CensoredModel, caller_namespace
+from bslife.models.base import caller_namespace
+from bslife.models.named import MODELS, builder_of, name_of
 from bslife.results.comparison import compare
 
 # logbs and bsr are bs in other coordinates, and would triple its share of the weights.
@@ -103,33 +102,10 @@ def _read_families(families: Any) -> dict[Any, Callable[..., Any]]:
             raise ValueError("Two families have the same name. Label them in a dict.")
     if not families:
         raise ValueError("families is empty. Name some, such as ['bs', 'weibull'], or pass None.")
-    return {label: _builder(family) for label, family in families.items()}
-
-
-def _shipped() -> dict[str, Callable[..., Any]]:
-    return {
-        name: build
-        for name, build in vars(api).items()
-        if getattr(build, "__name__", "") == "from_formula"
-    }
+    return {label: builder_of(family, MODELS) for label, family in families.items()}
 
 
 def _label(family: Any) -> str:
-    build = _builder(family)
-    names = [name for name, shipped in _shipped().items() if shipped == build]
-    if names:
-        return names[0]
-    if not hasattr(build, "__self__"):
+    if (name := name_of(family)) is None:
         raise ValueError(f"{family!r} has no name. Give families as a dict of labels.")
-    return build.__self__.__name__
-
-
-def _builder(family: Any) -> Callable[..., Any]:
-    if isinstance(family, type) and issubclass(family, CensoredModel):
-        return family.from_formula
-    if callable(family):
-        return family
-    shipped = _shipped()
-    if not isinstance(family, str) or family not in shipped:
-        raise ValueError(f"There is no family {family!r}. {suggestion(family, shipped)}")
-    return shipped[family]
+    return name

@@ -1,1 +1,1 @@
-"""The door: turn frames, formulas and arrays into validated arrays."""
+"""The door: turn frames, formulas, arrays and keywords into a specification, and save it."""

@@ -1,6 +1,5 @@
 """Single columns: their types, and their alignment with the user's rows."""
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -14,7 +13,8 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.inputs import text_numbers
 from bslife.inputs.frames import from_foreign
-from bslife.inputs.messages import listed, suggestion
+from bslife.inputs.lookup import column_of
+from bslife.inputs.messages import listed
 
 _WIDE = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}
 _NULLABLE = {"i": "Int64", "u": "Int64", "b": "boolean"}
@@ -127,59 +127,6 @@ def blanks(values: Any) -> Array | None:
         absent = np.zeros(len(absent), bool)
         absent[cells // width] = True
     return absent if absent.any() else None
-
-
-def label_of(frame: pd.DataFrame, name: Any) -> Any:
-    """Return the label of the column that `name` means, or None.
-
-    Python reads a formula's names in one Unicode form, which the labels may not have.
-    """
-    if name in frame.columns:
-        return name
-    if not isinstance(name, str) or name.isascii():
-        return None
-    wanted = unicodedata.normalize("NFKC", name)
-    same = [label for label in frame if unicodedata.normalize("NFKC", str(label)) == wanted]
-    return same[0] if len(same) == 1 else None
-
-
-def column_of(frame: pd.DataFrame, name: Any, wanted_by: str) -> pd.Series:
-    """Return one column of a frame, or say which was probably meant."""
-    if (label := label_of(frame, name)) is None:
-        raise ValueError(
-            f"{wanted_by} needs the column {name!r}, which is not in the data. "
-            + _where_is(frame, name)
-        )
-    column = frame[label]
-    if column.ndim > 1:
-        raise ValueError(
-            f"The data have several columns named {name!r}. Rename or drop all but one."
-        )
-    return column
-
-
-def _where_is(frame: pd.DataFrame, name: Any) -> str:
-    """Explain a missing column by the way that its file was read, or suggest another."""
-    labels = [str(label) for label in frame.columns]
-    if name in frame.index.names:
-        return "It is the index; make it a column with data = data.reset_index()."
-    if any(label != name and label.strip() == name for label in labels):
-        return "Its name has spaces around it; remove them with data.rename(columns=str.strip)."
-    for separator in ";\t|,":
-        if any(separator in label and name in _fields(label, separator) for label in labels):
-            return f"The file was not split into columns; read it with sep={separator!r}."
-    for row in frame.head(10).itertuples():
-        cells = [part for cell in row for part in (cell if isinstance(cell, tuple) else [cell])]
-        if any(isinstance(cell, str) and name in _fields(cell, ";") for cell in cells):
-            return (
-                "Its name stands in one of the first rows, so the file has lines above its "
-                "header. Read it with skiprows= set to their number."
-            )
-    return suggestion(name, frame.columns)
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    return [field.strip(' "') for field in line.split(separator)]
 
 
 @dataclass(frozen=True, eq=False)

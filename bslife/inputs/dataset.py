@@ -121,17 +121,17 @@ def incomplete_rows(
     if not lost:
         return None
     incomplete = reduce(np.logical_or, lost.values())
-    is_hopeless = incomplete.all()
-    for name, mask in lost.items() if is_hopeless else ():
+    for name, mask in lost.items():
         if mask.all():
             raise ValueError(
                 f"{name} is missing in every row, so there are no rows to fit. Fill it in, or "
                 "leave it out of the model."
             )
-    for name, mask in lost.items() if missing != "drop" else ():
+    if missing != "drop":
         remedy = doubt or "Pass missing='drop' to leave such rows out."
-        refuse_rows(mask, rows.labels, f"{name} is missing", remedy)
-    if is_hopeless:
+        for name, mask in lost.items():
+            refuse_rows(mask, rows.labels, f"{name} is missing", remedy)
+    if incomplete.all():
         counts = "; ".join(f"{name} in {mask.sum():,}" for name, mask in lost.items())
         raise ValueError(
             f"There are no rows to fit: each of the {len(rows):,} has a missing value ({counts}). "

@@ -16,7 +16,7 @@ from bslife.inputs import idioms, text_numbers
 from bslife.inputs.alerts import warn
 from bslife.inputs.columns import as_floats, blanks
 from bslife.inputs.expressions import Expression
-from bslife.inputs.messages import listed
+from bslife.inputs.messages import as_term, listed
 from bslife.inputs.sizes import MOST_COLUMNS
 
 _MOST_CODES = 10  # more whole numbers than this, stored as text or objects, are no factor
@@ -84,14 +84,10 @@ def _question_codes(name: str, codes: Array) -> None:
     if 2 < len(codes) <= _MOST_CODES:
         warn(
             f"Column {name!r} holds whole numbers as objects, and is fitted with one slope; patsy "
-            f"would make it a factor. For a factor write C({_spelt(name)}); for a slope, convert "
+            f"would make it a factor. For a factor write C({as_term(name)}); for a slope, convert "
             f"it: data[{name!r}] = pd.to_numeric(data[{name!r}]).",
             UserWarning,
         )
-
-
-def _spelt(name: str) -> str:
-    return name if str(name).isidentifier() else f"Q({name!r})"
 
 
 def _question_numbers(name: str, counts: dict[Any, int]) -> bool:
@@ -107,7 +103,7 @@ def _question_numbers(name: str, counts: dict[Any, int]) -> bool:
     if not is_plain and (is_harmless or not text_numbers.are_formatted_numbers(texts)):
         return False
     explanation = text_numbers.explain(f"Column {name!r}", name, counts)
-    message = f"{explanation} For a factor, write C({_spelt(name)})."
+    message = f"{explanation} For a factor, write C({as_term(name)})."
     if is_plain or len(texts) > MOST_COLUMNS:
         raise ValueError(message)
     warn(f"{message} As it is, it is fitted as a factor of {len(texts):,} levels.", UserWarning)
@@ -142,7 +138,7 @@ def _question_levels(name: str, counts: dict[Any, int], is_categorical: bool) ->
             f"Column {name!r} has levels that differ only by case, spaces or Unicode form, and "
             f"are kept apart: {pairs}. To merge them, set data[{name!r}] = "
             f"{source}.replace({show(merged)}). If they do differ, list them in "
-            f"C({_spelt(name)}, levels=[...]).",
+            f"C({as_term(name)}, levels=[...]).",
             UserWarning,
         )
 

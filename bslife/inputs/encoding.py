@@ -1,44 +1,36 @@
-"""Turn values into dicts, lists, text, numbers and bytes, and back.
+"""Turn values into dicts, lists, text, numbers and bytes.
 
-Whatever is not a list or a scalar becomes a dict whose "kind" names its decoder. The kinds
-are part of the file format: add to them, but never change one.
+Whatever is not a list or a scalar becomes a dict whose "kind" names its decoder in
+:mod:`bslife.inputs.decoding`.
 """
 
 import datetime
 import inspect
 import sys
-from collections import Counter, defaultdict, namedtuple
-from decimal import Decimal
+from collections import Counter, defaultdict
 from enum import Enum
-from fractions import Fraction
 from functools import partial
-from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
-from uuid import UUID
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 
+from bslife.inputs.decoding import CLASSES, FROM_TEXT
 from bslife.inputs.transforms import CensoredResponse
 from bslife.inputs.values import Declared
 
 Tagged = dict[str, Any]
-_CLASSES: dict[str, type] = {}
-#: Types that can be rebuilt from their text.
-_FROM_TEXT: dict[str, type] = {cls.__name__: cls for cls in (UUID, Decimal, Fraction, complex)}
 
 
 def _saved_name(cls: type) -> str:
     """Name our classes without their modules, so that the files can move."""
-    ours = cls.__module__.startswith("bslife.")
-    return cls.__name__ if ours else f"{cls.__module__}.{cls.__qualname__}"
+    return cls.__name__ if _is_ours(cls) else f"{cls.__module__}.{cls.__qualname__}"
 
 
 def register(cls: type) -> None:
     """Have a class stored through its ``__getstate__`` and ``__setstate__``."""
-    _CLASSES[_saved_name(cls)] = cls
+    CLASSES[_saved_name(cls)] = cls
 
 
 class Encoder:
@@ -62,7 +54,7 @@ class Encoder:
             return float(value) if value.dtype.kind == "f" else value.item()
         if isinstance(value, list):
             return [self.encode(item) for item in value]
-        if _saved_name(type(value)) in _CLASSES:
+        if _saved_name(type(value)) in CLASSES:
             return self._tagged("bslife", name=_saved_name(type(value)), state=value.__getstate__())
         for attempt in (self._container, self._array, self._pandas, self._scalar, self._reference):
             if tagged := attempt(value):
@@ -171,7 +163,7 @@ class Encoder:
     def _scalar(self, value: Any) -> Tagged | None:
         if value is pd.NA or value is pd.NaT:
             return self._tagged("missing")
-        if _FROM_TEXT.get(type(value).__name__) is type(value):
+        if FROM_TEXT.get(type(value).__name__) is type(value):
             return self._tagged("text", cls=type(value).__name__, text=str(value))
         if isinstance(value, pd.Interval):
             return self._tagged("interval", left=value.left, right=value.right, closed=value.closed)
@@ -243,106 +235,3 @@ def _zone(times: Any) -> str | int | None:
     if path is None:
         raise ValueError(f"The time zone {zone!r} cannot be saved. Use a named one, such as 'UTC'.")
     return path.rpartition("zoneinfo/")[2]
-
-
-def _in_zone(times: Any, zone: str | int | None) -> Any:
-    if isinstance(zone, int):
-        return times.tz_convert(datetime.timezone(datetime.timedelta(seconds=zone)))
-    return times.tz_convert(zone) if zone else times
-
-
-def _imported(module: str, name: str) -> Any:
-    try:
-        return getattr(import_module(module), name) if name else import_module(module)
-    except (ImportError, AttributeError):
-        raise ValueError(
-            f"The saved fit uses {module}.{name}, which cannot be found. Define or install it "
-            "before loading."
-        ) from None
-
-
-def _rebuilt(name: str, state: dict[str, Any]) -> Any:
-    rebuilt: Any = object.__new__(_CLASSES[name])
-    rebuilt.__setstate__(state)
-    return rebuilt
-
-
-def _instance(cls: type, fields: dict[str, Any]) -> Any:
-    rebuilt: Any = object.__new__(cls)
-    vars(rebuilt).update(fields)
-    return rebuilt
-
-
-def _namedtuple(maker: Any, fields: list[str], items: list[Any]) -> Any:
-    return (namedtuple(maker, fields) if isinstance(maker, str) else maker)(*items)
-
-
-def _column(items: list[Any]) -> Any:
-    series = pd.Series(items)
-    # Version 1 could lose a time zone's name, and keep only each time's offset.
-    if series.dtype == object and all(getattr(item, "tzinfo", None) for item in items):
-        series = pd.to_datetime(series, utc=True)
-    return series.array
-
-
-def _nullable(data: Any, mask: Any) -> Any:
-    column = pd.array(data, dtype=pd.array(data[:0]).dtype)
-    column[mask] = pd.NA
-    return column
-
-
-def _frame(values: list[Any], index: pd.Index, labels: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame(dict(enumerate(values)), index).set_axis(labels, axis=1)
-
-
-_DECODERS: dict[str, Any] = {
-    "tuple": lambda items: tuple(items),
-    "set": lambda items: set(items),
-    "frozenset": lambda items: frozenset(items),
-    "dict": lambda keys, values: dict(zip(keys, values, strict=True)),
-    "defaultdict": lambda factory, items: defaultdict(factory, items),
-    "namedtuple": _namedtuple,
-    "namespace": lambda fields: SimpleNamespace(**fields),
-    "partial": lambda function, arguments, keywords: partial(function, *arguments, **keywords),
-    "response": lambda parts: CensoredResponse(*parts),
-    "factor": patsy.builtins.C,
-    "bslife": _rebuilt,
-    "instance": _instance,
-    "import": _imported,
-    "member": lambda cls, value: cls(value),
-    "shared": lambda value: value[0],
-    "objects": lambda items: np.fromiter(items, dtype=object, count=len(items)),
-    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
-    "item": lambda array: array[()],
-    "masked": lambda data, mask: np.ma.MaskedArray(data, mask),
-    "records": lambda fields: pd.DataFrame(fields).to_records(index=False),
-    "reshaped": lambda items, shape: items.reshape(shape),
-    "frame": _frame,
-    "series": lambda values, index, name: pd.Series(values, index, name=name),
-    "multiindex": lambda levels: pd.MultiIndex.from_arrays(levels),
-    "rangeindex": lambda ends, name: pd.RangeIndex(*ends, name=name),
-    "index": lambda values, name: pd.Index(values, name=name, tupleize_cols=False),
-    "categorical": lambda codes, levels, ordered: pd.Categorical.from_codes(codes, levels, ordered),
-    "column": _column,
-    "nullable": _nullable,
-    "zoned": lambda utc, zone: _in_zone(pd.array(utc).tz_localize("UTC"), zone),
-    "interval": pd.Interval,
-    "period": lambda text, freq: pd.Period(text, freq),
-    "timedelta": lambda text: pd.Timedelta(text),
-    "missing": lambda: None,
-    "time": lambda text, zone: _in_zone(pd.Timestamp(text), zone),
-    "date": lambda text, zone: datetime.date.fromisoformat(text),
-    "clock": lambda text: datetime.time.fromisoformat(text),
-    "slice": lambda ends: slice(*ends),
-    "text": lambda cls, text: _FROM_TEXT[cls](text),
-}
-
-
-def decode(value: Any) -> Any:
-    """Invert :meth:`Encoder.encode`."""
-    if isinstance(value, list):
-        return [decode(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    fields = {name: decode(field) for name, field in value.items() if name != "kind"}
-    return _DECODERS[value["kind"]](**fields)

@@ -14,7 +14,6 @@ from bslife.inputs.sizes import TooLargeError, check_size, check_terms
 from bslife.inputs.table import Source
 from bslife.inputs.transforms import eyring_offset, temperature_unit
 
-__all__ = ["FormulaDesign", "check_size"]
 _WITNESSES = 12
 
 

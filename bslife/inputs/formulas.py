@@ -10,8 +10,8 @@ import pandas as pd
 
 from bslife.families.derivatives import Array
 from bslife.inputs import coding, gaps, scope, values
-from bslife.inputs.columns import column_of
 from bslife.inputs.formula_design import FormulaDesign
+from bslife.inputs.lookup import column_of
 from bslife.inputs.new_columns import like_fitted
 from bslife.inputs.sizes import check_size
 from bslife.inputs.table import Source

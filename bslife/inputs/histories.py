@@ -8,10 +8,11 @@ import pandas as pd
 from bslife.estimation.exposure.paths import Paths
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import column_of, numbered
+from bslife.inputs.columns import numbered
 from bslife.inputs.dataset import Sample
 from bslife.inputs.frames import as_frame
 from bslife.inputs.layout import Covariates, Layout
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import listed
 from bslife.inputs.schedule import Schedule
 from bslife.inputs.sizes import check_size
@@ -64,10 +65,8 @@ def gather_units(sample: Sample, dropped: int) -> Units:
             units = labels[np.unique(codes[earlier[bad]])]
             raise ValueError(f"The history of id {listed(units)} has {problem}. {remedy}")
 
-    gap, joined = (
-        start[later] - rows.lower[earlier],
-        "Each row must start where the one before it stops",
-    )
+    gap = start[later] - rows.lower[earlier]
+    joined = "Each row must start where the one before it stops"
     refuse(gap > _ROUNDING, "a gap", f"{joined}; add a row for the time between.")
     refuse(gap < -_ROUNDING, "an overlap", f"{joined}, written as Surv(start, stop, event).")
     refuse(
@@ -160,10 +159,8 @@ def trace(
         paths, rows = Paths(np.concatenate(starts), lengths, schedule.nodes, period).take(
             profiles[leaders]
         )
-        owners, stresses = (
-            leaders[paths.owners.repeat(paths.nodes)],
-            pd.concat(tables).iloc[rows].reset_index(drop=True),
-        )
+        owners = leaders[paths.owners.repeat(paths.nodes)]
+        stresses = pd.concat(tables).iloc[rows].reset_index(drop=True)
         table = stresses.assign(
             **{name: column.array.take(owners) for name, column in constant.items()}
         )

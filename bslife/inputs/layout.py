@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import Rows, as_floats, column_of
+from bslife.inputs.columns import Rows, as_floats
 from bslife.inputs.formulas import Formulas
 from bslife.inputs.frames import as_frame, from_foreign
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import listed, refuse_rows
 
 #: The designs that a model may have beside that of its location.

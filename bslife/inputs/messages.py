@@ -41,6 +41,11 @@ def listed(items: Iterable[Any]) -> str:
     return shown + (f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else "")
 
 
+def as_term(name: Any) -> str:
+    """Return a column's name as a formula spells it."""
+    return name if str(name).isidentifier() else f"Q({name!r})"
+
+
 def suggestion(name: Any, choices: Iterable[Any]) -> str:
     """Return a sentence with the closest of `choices`, or a list of them."""
     choices = list(choices)
@@ -84,10 +89,15 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         )
 
 
+def check_probability(name: str, value: Any, example: str) -> None:
+    """Raise an error unless `value` lies strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1 ({example}), not {value!r}.")
+
+
 def check_alpha(alpha: Any) -> None:
     """Raise an error unless `alpha` is a significance level."""
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95% limits), not {alpha!r}.")
+    check_probability("alpha", alpha, "0.05 gives 95% limits")
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:

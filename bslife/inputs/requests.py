@@ -186,15 +186,11 @@ def read_at(at: Any, which: str, log_response: bool, keyword: str = "at") -> Arr
 
 def _check_at(points: Array, which: str, log_response: bool, keyword: str) -> None:
     if which == "quantile":
-        valid, rule = (
-            (points >= 0) & (points <= 1),
-            "probabilities from 0 to 1 (0.1 for the B10 life)",
-        )
+        valid = (points >= 0) & (points <= 1)
+        rule = "probabilities from 0 to 1 (0.1 for the B10 life)"
     else:
-        valid, rule = (
-            points >= (-np.inf if log_response else 0),
-            "times that are not negative or missing",
-        )
+        valid = points >= (-np.inf if log_response else 0)
+        rule = "times that are not negative or missing"
         if which == "mrl":
             valid, rule = valid & np.isfinite(points), "finite " + rule
     if not valid.all():

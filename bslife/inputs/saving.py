@@ -12,7 +12,8 @@ from typing import Any, Self
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from bslife.hints import File
-from bslife.inputs.encoding import Encoder, decode, register
+from bslife.inputs.decoding import decode
+from bslife.inputs.encoding import Encoder, register
 
 FORMAT_VERSION = 2
 

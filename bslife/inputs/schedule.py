@@ -9,8 +9,9 @@ import pandas as pd
 from bslife.estimation.exposure.paths import gauss_rule
 from bslife.families.derivatives import Array
 from bslife.hints import Frame
-from bslife.inputs.columns import as_floats, column_of
+from bslife.inputs.columns import as_floats
 from bslife.inputs.frames import as_frame
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import check_positive, listed, suggestion
 
 _RAMP_NODES, _EVEN_PIECES = 8, 8
@@ -137,14 +138,10 @@ class Schedule:
             return knots, rows[self.stresses]
         values = rows[list(self.ramp)].to_numpy()
         if self.period is None:
-            end, rate = (
-                max(horizon, knots[-1] * (1 + 1e-6)),
-                (values[-1] - values[-2]) / (knots[-1] - knots[-2]),
-            )
-            knots, values = (
-                np.append(knots, end),
-                np.vstack([values, values[-1] + rate * (end - knots[-1])]),
-            )
+            end = max(horizon, knots[-1] * (1 + 1e-6))
+            rate = (values[-1] - values[-2]) / (knots[-1] - knots[-2])
+            values = np.vstack([values, values[-1] + rate * (end - knots[-1])])
+            knots = np.append(knots, end)
         elif knots[-1] < self.period:
             knots, values = np.append(knots, self.period), np.vstack([values, values[0]])
         cuts = [

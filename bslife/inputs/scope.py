@@ -13,8 +13,8 @@ import pandas as pd
 import patsy.builtins
 
 from bslife.inputs import idioms, syntax
-from bslife.inputs.columns import column_of, label_of
 from bslife.inputs.frames import from_foreign, unlabelled
+from bslife.inputs.lookup import column_of, label_of
 from bslife.inputs.transforms import LAWS, Surv
 
 BUILT_IN = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}

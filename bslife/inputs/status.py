@@ -9,7 +9,7 @@ import pandas as pd
 from bslife.families.derivatives import Array
 from bslife.inputs import text_numbers
 from bslife.inputs.columns import Rows, as_floats
-from bslife.inputs.messages import listed
+from bslife.inputs.messages import as_term, listed
 
 _FAILURE = re.compile(
     r"fail(s|ed|ures?)?|dead|deaths?|died|deceased|broken?|fractured?|ruptured?|relapsed?|events?"
@@ -99,7 +99,7 @@ def _recoding(column: pd.Series, codes: list[Any], in_formula: bool) -> str:
     name = column.name
     source = "values" if name is None else f"data[{name!r}]"
     if in_formula and name is not None:
-        source = name if str(name).isidentifier() else f"Q({name!r})"
+        source = as_term(name)
     unknown = [code for code in codes if text_numbers.PLACEHOLDERS.fullmatch(str(code))]
     known = [code for code in codes if code not in unknown]
     failures = _failures(known, name)

@@ -133,11 +133,9 @@ def as_levels(
     value: Any, subject: str, levels: Sequence[Any] | None = None, labels: Any = None
 ) -> Levels:
     """Code a factor by the given levels, or else by those that occur, in patsy's order."""
-    (data,), contrast = parts(value), getattr(value, "contrast", None)
-    if not isinstance(value, Declared):
-        contrast = None
-    elif levels is None:
-        levels = value.levels
+    (data,), contrast = parts(value), None
+    if isinstance(value, Declared):
+        contrast, levels = value.contrast, value.levels if levels is None else levels
     if data.ndim != 1:
         raise ValueError(f"{subject} is not numeric, so it must be a single column of levels.")
     is_categorical = isinstance(data.dtype, pd.CategoricalDtype)

@@ -1,1 +1,1 @@
-"""The statsmodels face: models and results that validate, label and delegate."""
+"""The statsmodels model classes: make a specification, fit it, and return results."""

@@ -27,12 +27,12 @@ from bslife.reports.display import Displayed, blocks_as_html, model_caption
 ROW_KEYWORDS = ("status", "upper", "entry", "freq_weights", "offset")
 
 
-def caller_namespace(eval_env: Any, depth: int = 1) -> Mapping[str, Any]:
+def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
     """Return the names that a formula may use: by default those of the caller's caller."""
     if eval_env is None or isinstance(eval_env, int):
         if eval_env is not None and eval_env < 0:
             return {}
-        frame = sys._getframe(depth + 1 + (eval_env or 0))  # noqa: SLF001  (documented by Python)
+        frame = sys._getframe(2 + (eval_env or 0))  # noqa: SLF001  (documented by Python)
         return ChainMap(dict(frame.f_locals), frame.f_globals)
     return getattr(eval_env, "namespace", eval_env)
 

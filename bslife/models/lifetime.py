@@ -80,10 +80,8 @@ class LifetimeModel(FittableModel):
                 "either it or id=; for groups use cov_type='cluster'."
             )
         schedule = read_schedule(schedule)
-        options["structure"], per_row["profile"] = (
-            {"schedule": schedule.__getstate__()},
-            schedule.by,
-        )
+        options["structure"] = {"schedule": schedule.__getstate__()}
+        per_row["profile"] = schedule.by
         return with_stand_ins(data, schedule)
 
     def _kind(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,13 @@ from scipy import optimize, special
 
 from bslife.estimation.lives import Lives
 from bslife.inputs.columns import Rows, as_floats
-from bslife.inputs.messages import check_alpha, check_count, check_positive, listed
+from bslife.inputs.messages import (
+    check_alpha,
+    check_count,
+    check_positive,
+    check_probability,
+    listed,
+)
 from bslife.models.named import builder_of, need_exact_times
 from bslife.reports.new_units import read_counts
 
@@ -36,12 +41,6 @@ def _unit_lives(family: Any, shape: Any) -> Lives:
     law = spec.reported.law.take([0])
     log_params[0] = law.link.eta(np.zeros(1))[0]
     return law.at(log_params)
-
-
-def check_probability(name: str, value: Any, example: str) -> None:
-    """Raise an error unless `value` lies strictly between 0 and 1."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(f"{name} must lie between 0 and 1 ({example}), not {value!r}.")
 
 
 @np.errstate(all="ignore")

@@ -11,8 +11,8 @@ from scipy import interpolate
 
 from bslife.families.derivatives import Array
 from bslife.inference import design
-from bslife.inputs.columns import column_of
 from bslife.inputs.frames import as_frame
+from bslife.inputs.lookup import column_of
 from bslife.planning.plans import Goal
 
 #: The share of the units at a middle level, in each kind of plan.

@@ -12,8 +12,8 @@ from bslife.families.derivatives import Array
 from bslife.hints import Side
 from bslife.inference import design, prediction
 from bslife.inference.uncertainty import Answers
+from bslife.inputs.messages import check_probability
 from bslife.inputs.specifications.base import Specification
-from bslife.planning.demonstration import check_probability
 from bslife.reports.derived import DerivedResults
 from bslife.reports.display import Block, Displayed
 from bslife.reports.new_units import refuse_undefined

@@ -12,8 +12,9 @@ import pandas as pd
 
 from bslife.estimation.coordinates import from_logs
 from bslife.hints import Frame, Params
-from bslife.inputs.columns import as_floats, column_of
+from bslife.inputs.columns import as_floats
 from bslife.inputs.frames import as_frame
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import check_choice, check_count, check_positive, listed, refuse_rows
 from bslife.inputs.saving import Savable
 from bslife.models.base import caller_namespace

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bslife.families.derivatives import Array
 from bslife.hints import Seed
-from bslife.inputs.columns import as_floats, column_of
+from bslife.inputs.columns import as_floats
 from bslife.inputs.frames import as_frame
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import check_choice, check_count, check_positive, refuse_unknown
 
 _ERROR_DEFAULTS: dict[str, dict[str, float]] = {

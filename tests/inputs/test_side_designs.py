@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bslife.inputs import stored
-from bslife.inputs.encoding import Encoder, decode
+from bslife.inputs.decoding import decode
+from bslife.inputs.encoding import Encoder
 from bslife.inputs.from_arrays import read_arrays
 from bslife.inputs.from_formula import read_formula
 

@@ -20,7 +20,8 @@ from bslife.inputs import stored
 from bslife.inputs.alerts import NotAvailableError
 from bslife.inputs.columns import Rows
 from bslife.inputs.dataset import Dataset, Sample
-from bslife.inputs.encoding import Encoder, decode
+from bslife.inputs.decoding import decode
+from bslife.inputs.encoding import Encoder
 from bslife.inputs.layout import Covariates, Layout
 from bslife.inputs.parameters import Parameters
 from bslife.inputs.requests import Request
