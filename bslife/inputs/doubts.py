@@ -129,7 +129,7 @@ def _question_levels(name: str, counts: dict[Any, int], is_categorical: bool) ->
         )
     merged = {other: levels[0] for levels in spellings.values() for other in levels[1:]}
     # When short codes such as the genotypes AA, Aa and aa are all there is, their case is meant.
-    is_meant = len(spellings) == 1 and all(str(k).isalpha() and len(k) <= 2 for k in counts)
+    is_meant = len(spellings) == 1 and all(str(k).isalpha() and len(str(k)) <= 2 for k in counts)
     if merged and not is_meant:
         # Escapes tell apart what would be printed alike.
         show = repr if unicodedata.is_normalized("NFKC", repr(merged)) else ascii

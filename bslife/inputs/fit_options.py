@@ -18,6 +18,7 @@ from bslife.inputs.messages import (
     check_choice,
     check_count,
     check_positive,
+    listed,
     refuse_rows,
     refuse_unknown,
 )
@@ -124,6 +125,11 @@ def refuse_too_much_work(cases: Cases) -> None:
 def without_unlabelled(spec: Specification, unlabelled: Array, missing: str) -> Dataset:
     """Return the data without the rows whose cluster label is missing, if those may go."""
     rows = spec.sample.rows
+    if "id" in spec.sample.per_row:
+        raise ValueError(
+            f"groups is missing for id {listed(spec.row_labels[unlabelled])}. Fill it in, or drop "
+            "all the rows of those units."
+        )
     if missing != "drop":
         remedy = "Build the model with missing='drop' to leave such rows out."
         refuse_rows(unlabelled, rows.labels, "groups is missing", remedy)

@@ -224,6 +224,7 @@ def assemble(
         offset=offset,
         counts=count_units(lifetimes, counts) | table.dropped,
         formulas=formulas,
+        log_longest=float(lifetimes.latest.max()),
     )
     sample = dataset.Sample(
         time,

@@ -18,7 +18,7 @@ from bslife.inputs.schedule import Schedule
 from bslife.inputs.sizes import check_size
 
 _ROUNDING = 1e-9
-_REACHES = (1024.0, 32.0, 2.0, 1.0)  # how far an open ramp is followed, in longest times
+_REACHES = (1024.0, 32.0, 2.0)  # how far an open ramp is followed, in longest times
 
 
 class Traced(NamedTuple):
@@ -125,9 +125,7 @@ def with_stand_ins(data: Any, schedule: Schedule) -> pd.DataFrame:
     return frame.assign(**{name: stresses[name].array.take(turns) for name in stresses})
 
 
-def trace(
-    layout: Layout, schedule: Schedule, frame: pd.DataFrame, offset: Array | None, longest: float
-) -> Traced:
+def trace(layout: Layout, schedule: Schedule, frame: pd.DataFrame, offset: Array | None) -> Traced:
     """Return the histories of the units in `frame`, which holds their constant covariates."""
     if layout.formulas is None:
         raise ValueError("A schedule names covariates, so it needs a model built from a formula.")
@@ -167,7 +165,8 @@ def trace(
         nodes = layout.read(table, np.zeros(len(table)) if offset is None else offset[owners])
         return Traced(paths, route, nodes, stresses)
 
-    for reach in _REACHES[:-1] if schedule.ramp and not schedule.period else ():
+    longest = float(np.exp(layout.log_longest))
+    for reach in _REACHES if schedule.ramp and not schedule.period else ():
         try:
             with np.errstate(all="ignore"):
                 found = up_to(reach * longest)

@@ -76,6 +76,8 @@ class Layout:
         None for a model built from arrays.
     keywords : dict
         A formula's per-row keywords, each with its column's name, or None if it had values.
+    log_longest : float
+        The log of a formula's longest time, which says how far to follow an open ramp.
     """
 
     endog_name: str
@@ -87,6 +89,7 @@ class Layout:
     counts: dict[str, float]
     formulas: Formulas | None = None
     keywords: dict[str, str | None] = field(default_factory=dict)
+    log_longest: float = float(np.log(1e6))  # for a file that kept neither it nor the rows
 
     @property
     def dispersion_names(self) -> list[str] | None:
@@ -124,6 +127,11 @@ class Layout:
             frame = as_frame(exog, "exog")
             rows = Rows(len(frame), frame.index, frame)
             matrix, sides, known = self.formulas.read(frame)
+        elif offset is None and self.has_eyring_offset:
+            raise ValueError(
+                "A design matrix lacks the offset -log K that eyring() adds. Pass the covariates "
+                "in a frame, or pass the whole offset, as offset=-np.log(kelvin)."
+            )
         else:
             (matrix, sides, rows), known = self._read_arrays(exog, given), None
         for design in (matrix, *sides.values()):

@@ -34,4 +34,5 @@ def read_link(link: Any) -> tuple[Link, Any]:
     if kind.__module__ != links.__name__:
         return GeneralLink(function), kind if not vars(function) else function
     arguments = [function.power] if kind is links.Power else []
+    arguments += [function.alpha] if isinstance(function, links.NegativeBinomial) else []
     return GeneralLink(function), {"name": kind.__name__, "arguments": arguments}

@@ -78,6 +78,8 @@ def refuse_unknown(given: Iterable[str], known: Collection[str], where: str) -> 
         if name not in known:
             meant = _SYNONYMS.get(name)
             hint = suggestion(meant if meant in known else name, known) if known else ""
+            if name == "censored" and meant in known:
+                hint += " It is the reverse: 1 for a failure, and 0 for a censored row."
             raise UnknownKeywordError(f"{where} has no keyword {name!r}. {hint}".strip())
 
 

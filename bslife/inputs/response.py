@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
@@ -60,6 +61,14 @@ def read_lifetimes(
         lifetimes, unobserved = _after_entry(
             Lifetimes(lower, exact, bound), log_of(entry, "entry"), labels
         )
+        if "id" in per_row and (instant := unobserved & exact).any():
+            refuse_rows(
+                instant & pd.Series(per_row["id"]).duplicated(keep=False).to_numpy(),
+                labels,
+                "A unit's failure starts and stops at the same time",
+                "Such a row is left out, which would make the unit a survivor. Mark the unit's row "
+                "before it as the failure, and drop this one.",
+            )
         empty = unobserved if empty is None else empty | unobserved
     else:
         lifetimes = Lifetimes(lower, exact, bound)

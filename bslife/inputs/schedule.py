@@ -1,6 +1,7 @@
 """A planned profile of stress over time."""
 
 from collections.abc import Mapping, Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bslife.inputs.messages import check_positive, listed, suggestion
 
 _RAMP_NODES, _EVEN_PIECES = 8, 8
 _FINEST = 2.0**-34  # of a ramp's length, beside a stress of zero
+_MOST_SHOWN = 20  # rows
 
 
 class Schedule:
@@ -38,6 +40,10 @@ class Schedule:
     >>> import bslife
     >>> bslife.Schedule({"start": [0, 500], "celsius": [20, 80]})
     <Schedule: celsius in 2 rows>
+     start  celsius
+       0.0       20
+     500.0       80
+    Each row holds until the next. The last holds for ever.
     """
 
     def __init__(
@@ -87,10 +93,28 @@ class Schedule:
         if self.ramp and self.period is None and len(start) < 2:
             raise ValueError(f"A ramp{whose} needs two rows to give its rate. Add one.")
 
+    def _shown(self) -> tuple[str, pd.DataFrame, str]:
+        """Return a heading, the rows of each profile in turn, and how to read them."""
+        stresses, nrows = ", ".join(map(str, self.stresses)), len(self.steps)
+        heading = f"Schedule: {stresses} in {nrows:,} row{'s' * (nrows > 1)}"
+        heading += "" if self.by is None else f", by {self.by}"
+        between, after = "Each row holds until the next.", "The last holds for ever."
+        if self.ramp:
+            between = f"Ramped linearly between rows: {', '.join(map(str, self.ramp))}."
+            after = "The last rate goes on."
+        if self.period is not None:
+            after = f"The profile repeats with a period of {self.period:g}."
+        return heading, pd.concat(self._profiles().values()), f"{between} {after}"
+
     def __repr__(self) -> str:
-        parts = [f"{', '.join(map(str, self.stresses))} in {len(self.steps)} rows"]
-        parts += [f"by {self.by}"] * bool(self.by) + ["ramped"] * bool(self.ramp)
-        return f"<Schedule: {', '.join(parts + [f'period {self.period}'] * bool(self.period))}>"
+        heading, rows, reading = self._shown()
+        return f"<{heading}>\n{rows.to_string(index=False, max_rows=_MOST_SHOWN)}\n{reading}"
+
+    def _repr_html_(self) -> str:
+        heading, rows, reading = self._shown()
+        table = rows.to_html(index=False, max_rows=_MOST_SHOWN, border=0)
+        html = f"<p><strong>{escape(heading)}</strong></p>\n{table}\n<p>{escape(reading)}</p>"
+        return html.replace("$", "<span>$</span>")  # or a notebook would typeset a formula
 
     def _profiles(self) -> dict[Any, pd.DataFrame]:
         if self.by is None:

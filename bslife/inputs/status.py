@@ -23,6 +23,11 @@ _YES, _NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f"}
 _MOST_CODES = 6
 
 
+def says_survival(label: Any) -> bool:
+    """Tell whether a label is a word for a unit that has not failed."""
+    return bool(_SURVIVAL.fullmatch(str(label).strip().casefold()))
+
+
 def as_status(values: Any, rows: Rows, in_formula: bool = False) -> Array:
     """Return status as floats or booleans, or explain what is wrong with it."""
     if values.dtype == bool:

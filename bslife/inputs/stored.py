@@ -29,7 +29,7 @@ def to_state(data: Dataset) -> dict[str, Any]:
     state |= _rows_state(data, slice(None)) | {"keywords": layout.keywords}
     if formulas := layout.formulas:
         state["witnesses"] = [design.witness for design in formulas.designs]
-        state["moments"] = _moments(data)
+        state["moments"], state["log_longest"] = _moments(data), layout.log_longest
         if sample is None and formulas.counts is not None:
             state["freq_weights"] = formulas.counts
     if sample is not None and sample.rows.positions is not None:
@@ -74,12 +74,13 @@ def from_state(state: dict[str, Any], log_response: bool) -> Dataset:
     """Rebuild a saved dataset, with the names and counts that it had."""
     fields = {field: state[field] for field in _LAYOUT_FIELDS}
     fields["keywords"] = state.get("keywords", {})
+    fields["log_longest"] = state.get("log_longest", Layout.log_longest)
     layout = Layout(**fields, side_names=_sides(state, "{}_names"))
     sample = formulas = None
     try:
         if "per_row" in state:
             reread, sample = _reread(state, log_response)
-            formulas = reread.formulas
+            formulas, layout = reread.formulas, replace(layout, log_longest=reread.log_longest)
         elif "formula" in state:
             texts = state["formula"], _sides(state, "{}"), state["namespace"]
             formulas, _ = Formulas.learn(*texts, _source(state), state.get("freq_weights"))

@@ -25,6 +25,7 @@ from bslife.inputs.specifications.base import Specification
 from bslife.reports.display import Displayed, blocks_as_html, model_caption
 
 ROW_KEYWORDS = ("status", "upper", "entry", "freq_weights", "offset")
+NOT_FITTED = "This is a model without estimates: fit() or fit_bayes() finds them."
 
 
 def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
@@ -75,6 +76,8 @@ class CensoredModel(Displayed, Savable, GenericLikelihoodModel):
             self._with_structure(None, per_row, options)
             data = read_arrays(endog, exog, dispersion, per_row, missing, self._log_response, cure)
         self._options, self._missing = self._option_defaults | options, missing
+        if isinstance(fixed := self._options["fixed"], Mapping):
+            self._options["fixed"] = dict(fixed)  # the caller may go on to change it
         shared = {"data": data, "model_name": type(self).__name__, "fixed": self._options["fixed"]}
         own = {name: value for name, value in self._options.items() if name != "fixed"}
         self.specification = self._specify(shared, **own)
@@ -82,7 +85,6 @@ class CensoredModel(Displayed, Savable, GenericLikelihoodModel):
             self.specification.refuse(side)
         self._attach_data()
         self._attach_parameters()
-        self._options["fixed"] = shared["fixed"] and dict(shared["fixed"])
 
     @classmethod
     def from_formula(
@@ -163,9 +165,8 @@ class CensoredModel(Displayed, Savable, GenericLikelihoodModel):
         spec = self.specification
         facts = [f"{name}: {value}." for name, value in spec.facts]
         parameters = f"Parameters: {listed(spec.parameters.names)}."
-        advice = "This is a model without estimates: fit() or fit_bayes() finds them."
         heading = f"{type(self).__name__}: {self._caption()}"
-        return blocks_as_html(heading, [" ".join([*facts, parameters]), advice])
+        return blocks_as_html(heading, [" ".join([*facts, parameters]), NOT_FITTED])
 
     def typed_as(self, typed: dict[str, str] | None) -> Self:
         """Note the code of the keywords, and return the model.

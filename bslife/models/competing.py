@@ -16,17 +16,14 @@ from bslife.inputs.columns import Rows
 from bslife.inputs.frames import as_frame
 from bslife.inputs.messages import listed, suggestion
 from bslife.inputs.saving import Savable
-from bslife.models.base import caller_namespace
+from bslife.inputs.status import says_survival
+from bslife.models.base import NOT_FITTED, caller_namespace
 from bslife.models.named import builder_of, need_exact_times
-from bslife.reports.display import Displayed
+from bslife.reports.display import Block, Displayed
 from bslife.results.competing import CompetingResults
 
 _MOST_MODES = 30
-_SURVIVORS = {
-    *("", "0", "0.0", "false", "-", "none", "no", "na", "n/a", "ok", "alive", "running", "working"),
-    *("cens", "censor", "censored", "survived", "survivor", "suspended", "suspension"),
-    *("no failure", "not failed", "unfailed", "in service", "runout", "run-out"),
-}
+_NO_MODE = {"", "0", "0.0", "false", "-", "none", "no", "na", "n/a"}
 
 
 def _for_mode(mode: Hashable, call: Callable[..., Any], /, *given: Any, **keywords: Any) -> Any:
@@ -58,6 +55,14 @@ class CompetingModel(Displayed, Savable):
     def _caption(self) -> str:
         names = (f"{mode!r} ({own.specification.name})" for mode, own in self.models.items())
         return ", ".join(names)
+
+    def _details(self) -> list[Block]:
+        rows = {
+            mode: (getattr(own, "formula", ""), own.nobs, own.specification.layout.counts["exact"])
+            for mode, own in self.models.items()
+        }
+        labels = pd.Index(list(rows), name="mode", tupleize_cols=False)
+        return [pd.DataFrame(rows.values(), labels, ["formula", "units", "failed"]), NOT_FITTED]
 
     def fit(self, **keywords: Any) -> CompetingResults:
         """Fit every mode.
@@ -183,7 +188,7 @@ def _read_modes(labels: list[Any], codes: Array, censored: Any) -> dict[Any, int
     survivors = [label for label in given if not pd.isna(label)]
     modes = {labels[c]: int(c) for c in np.unique(codes[codes >= 0]) if labels[c] not in survivors}
     unseen = [label for label in survivors if label not in labels]
-    doubtful = [label for label in modes if str(label).strip().casefold() in _SURVIVORS]
+    doubtful = [m for m in modes if says_survival(m) or str(m).strip().casefold() in _NO_MODE]
     if doubtful and (censored is None or unseen):
         raise ValueError(
             f"mode holds {listed(doubtful)}, which looks like the label of survivors and would be "

@@ -18,11 +18,11 @@ from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import check_choice, check_count, check_positive, listed, refuse_rows
 from bslife.inputs.saving import Savable
 from bslife.models.base import caller_namespace
-from bslife.models.named import builder_of, need_exact_times
+from bslife.models.named import builder_of, name_of, need_exact_times
 from bslife.planning.levels import MIDDLE_SHARES, StressRange, one_row, whole_counts
 from bslife.planning.plans import Goal, Plan
 from bslife.reports.derived import basis_of
-from bslife.reports.display import Displayed
+from bslife.reports.display import Block, Displayed
 from bslife.reports.fleet import has_groups
 
 
@@ -85,9 +85,15 @@ class Values(Displayed, Savable):
         return values
 
     def _caption(self) -> str:
-        named = isinstance(self.params, dict | pd.Series)
-        params = pd.Series(self.params)
-        return str(params.to_dict() if named else params.tolist())
+        if self._recipe is None:
+            name, right = name_of(type(self._model)), self._model.formula.split("~", 1)[-1]
+        else:
+            name, right = name_of(self._recipe[0]), self._recipe[1]
+        return f"{name or 'a model'} ~ {right.strip()}"
+
+    def _details(self) -> list[Block]:
+        advice = "Under these values, evaluate() judges a test plan and optimize() chooses one."
+        return [pd.Series(self.params).to_frame("assumed"), advice]
 
     def __getstate__(self) -> dict[str, Any]:
         return {"recipe": self._recipe, "model": self._model, "params": self.params}

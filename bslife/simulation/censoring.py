@@ -32,7 +32,8 @@ def _lifetimes(times: Any, name: str = "times") -> Array:
 
 
 def _censored(times: Array, stops: Any) -> Censored:
-    return Censored(np.minimum(times, stops), (times <= stops).astype(int))
+    failed = (times <= stops) & (times < np.inf)  # a cured unit never fails
+    return Censored(np.minimum(times, stops), failed.astype(int))
 
 
 def censor_random(
@@ -87,6 +88,11 @@ def censor_random(
         )
 
     finite = log_times[np.isfinite(log_times)]
+    if (cured := np.isinf(log_times).mean()) >= share:
+        raise ValueError(
+            f"{cured:.1%} of these units never fail and are always censored, so share={share:g} "
+            "cannot be reached. Ask for a larger share."
+        )
     scale = np.exp(optimize.brentq(excess, finite.min() - 100, finite.max() + 100, xtol=1e-8))
     if distribution is None:
         return _censored(times, scale * rng.lognormal(size=len(times)))

@@ -154,3 +154,13 @@ def test_huge_factor_is_refused_before_it_is_built(term):
     data = pd.DataFrame({"t": 1.0 + np.arange(50_000), "unit": np.arange(50_000)})
     with pytest.raises(ValueError, match="limit is 2,000 columns"):
         bsf.bs(f"t ~ {term}", data.assign(name=data["unit"].map("u{}".format)))
+
+
+def test_the_keyword_censored_is_not_just_renamed(veteran):
+    with pytest.raises(ValueError, match=r"'status'\? It is the reverse: 1 for a failure"):
+        bsf.weibull("time ~ 1", veteran, censored="event")
+
+
+def test_a_category_that_is_always_true(veteran):
+    data = veteran.assign(treated=pd.Categorical([True] * len(veteran)))
+    assert bsf.weibull("time ~ treated", data).exog_names == ["Intercept", "shape"]

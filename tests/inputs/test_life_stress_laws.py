@@ -136,3 +136,12 @@ def test_eyring_keeps_its_offset_under_another_name(motors, callee):
     saved = pickle.dumps(fit)
     assert b"transforms" not in saved
     assert_allclose(pickle.loads(saved).predict({"celsius": 25}), plain.predict({"celsius": 25}))
+
+
+def test_a_design_matrix_does_not_lose_eyrings_offset(motors):
+    res = bsf.lognormal("hours ~ eyring(celsius)", motors, status="event").fit()
+    exog, kelvin = res.model.exog, motors["celsius"].to_numpy() + 273.15
+    with pytest.raises(ValueError, match=r"lacks the offset.*offset=-np.log\(kelvin\)"):
+        res.predict(exog, transform=False)
+    found = res.model.predict(res.params, exog, offset=-np.log(kelvin))
+    assert_allclose(found, np.exp(exog @ res.params.iloc[:2]) / kelvin)

@@ -260,3 +260,16 @@ def test_changed_settings_are_copied_or_noticed(veteran, module):
     names["c"].ref = 0
     with pytest.raises(ValueError, match="changed its meaning"):
         res.predict(veteran)
+
+
+def test_a_later_change_to_fixed_does_not_reach_a_pickled_report(veteran):
+    fixed = {"shape": 1.0}
+    spec = bsf.weibull("time ~ 1", veteran, fixed=fixed).specification
+    fixed["shape"] = 3.0
+    assert pickle.loads(pickle.dumps(spec)).parameters.held[-1] == 1.0
+
+
+def test_a_link_keeps_its_parameter(veteran):
+    link = links.NegativeBinomial(0.01)
+    model = copy.copy(bsf.bs("time ~ 1", veteran, link=link))
+    assert_allclose(model.predict([-1.0, 1.0]), link.inverse(-1.0))

@@ -238,3 +238,12 @@ def test_bad_models(hoel, keywords, message):
 def test_bad_requests(res, keywords, message):
     with pytest.raises(ValueError, match=message):
         res.get_prediction(GERMFREE, **keywords)
+
+
+@pytest.mark.parametrize("label", ["Right censored", "still running", "no_failure", "Intact"])
+def test_other_words_for_survivors_are_not_fitted_as_modes(label):
+    data = pd.DataFrame({"t": np.arange(1.0, 7), "why": ["wear", label] * 3})
+    with pytest.raises(ValueError, match=f"Pass censored='{label}'"):
+        bsf.competing("t ~ 1", data, mode="why")
+    model = bsf.competing("t ~ 1", data, mode="why", censored=label)
+    assert "wear t ~ 1 6 3" in " ".join(repr(model).split())

@@ -193,3 +193,11 @@ def test_bounds_and_sizes_meet_their_definitions(case):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_values_say_which_model_they_assume(motors):
+    pilot = bsf.bs("hours ~ arrhenius(celsius)", motors, status="event").fit()
+    assert repr(bond("weibull")).startswith("<Values: weibull ~ arrhenius(celsius)>\n")
+    values = planning.Values.from_results(pilot)
+    assert repr(values).startswith("<Values: bs ~ arrhenius(celsius)>\n")
+    assert f"{pilot.params['alpha']:.6f}" in values._repr_html_()

@@ -70,3 +70,12 @@ def test_errors_follow_their_densities(kind):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_cured_unit_is_always_censored():
+    times = np.array([1, 2, 3, np.inf, np.inf])
+    assert_array_equal(simulation.censor_type2(times, 4).event, [1, 1, 1, 0, 0])
+    assert_array_equal(simulation.censor_random(times, 0).event, [1, 1, 1, 0, 0])
+    assert np.isfinite(simulation.censor_random(times, 0.5, rng=1).time).all()
+    with pytest.raises(ValueError, match=r"40.0% of these units never fail.*larger share"):
+        simulation.censor_random(times, 0.2)

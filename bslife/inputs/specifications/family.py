@@ -112,11 +112,6 @@ class FamilySpecification(Specification):
         exog, offset, dispersion, _, cure = covariates
         return Regression.from_designs(self.family, self.link, exog, offset, dispersion, cure)
 
-    @property
-    def longest_time(self) -> float:
-        """A time that shows the scale of the data."""
-        return float(np.exp(self.sample.lifetimes.latest.max())) if self.has_rows else 1e6
-
     def exposure_law(self, traced: Traced) -> Exposure:
         """Return the law of units with these histories."""
         paths, route, (exog, offset, dispersion, *_), _ = traced
@@ -143,9 +138,7 @@ class FamilySpecification(Specification):
             raise ValueError("schedule= needs exog: the other covariates, or {} if there are none.")
         frame = as_frame(exog, "exog")
         rows = Rows(len(frame), frame.index, frame)
-        traced = trace(
-            self.layout, planned, frame, self.layout.read_offset(offset, rows), self.longest_time
-        )
+        traced = trace(self.layout, planned, frame, self.layout.read_offset(offset, rows))
         return self.exposure_law(traced), rows
 
     def cases(self, law: Law) -> Cases:

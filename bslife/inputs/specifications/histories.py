@@ -63,8 +63,7 @@ class HistorySpecification(FamilySpecification):
         frame = pd.DataFrame(
             rows.columns | ({} if by is None else {by: rows.per_row["profile"]}), every
         )
-        longest = float(np.exp(rows.lifetimes.latest.max()))
-        traced = trace(self.data.layout, self.schedule, frame, rows.per_row.get("offset"), longest)
+        traced = trace(self.data.layout, self.schedule, frame, rows.per_row.get("offset"))
         return Units(rows.rows.pandas_index, every, every, rows.lifetimes, traced)
 
     @cached_property
@@ -221,9 +220,7 @@ class HistorySpecification(FamilySpecification):
         if schedule is None:
             return own, rows
         planned, frame = read_schedule(schedule), self._frame_of(self.units.lasts)
-        traced = trace(
-            self.layout, planned, frame, self.sample.per_row.get("offset"), self.longest_time
-        )
+        traced = trace(self.layout, planned, frame, self.sample.per_row.get("offset"))
         return Continued(own, self.exposure_law(traced), np.exp(self.sample.lifetimes.latest)), rows
 
     def _frame_of(self, positions: Array) -> pd.DataFrame:
