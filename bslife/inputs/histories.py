@@ -8,16 +8,17 @@ import pandas as pd
 from bslife.estimation.exposure.paths import Paths
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.inputs.columns import column_of, numbered
+from bslife.inputs.columns import numbered
 from bslife.inputs.dataset import Sample
 from bslife.inputs.frames import as_frame
 from bslife.inputs.layout import Covariates, Layout
+from bslife.inputs.lookup import column_of
 from bslife.inputs.messages import listed
 from bslife.inputs.schedule import Schedule
 from bslife.inputs.sizes import check_size
 
 _ROUNDING = 1e-9
-_REACHES = (1024.0, 32.0, 2.0, 1.0)  # how far an open ramp is followed, in longest times
+_REACHES = (1024.0, 32.0, 2.0)  # how far an open ramp is followed, in longest times
 
 
 class Traced(NamedTuple):
@@ -64,10 +65,8 @@ def gather_units(sample: Sample, dropped: int) -> Units:
             units = labels[np.unique(codes[earlier[bad]])]
             raise ValueError(f"The history of id {listed(units)} has {problem}. {remedy}")
 
-    gap, joined = (
-        start[later] - rows.lower[earlier],
-        "Each row must start where the one before it stops",
-    )
+    gap = start[later] - rows.lower[earlier]
+    joined = "Each row must start where the one before it stops"
     refuse(gap > _ROUNDING, "a gap", f"{joined}; add a row for the time between.")
     refuse(gap < -_ROUNDING, "an overlap", f"{joined}, written as Surv(start, stop, event).")
     refuse(
@@ -126,9 +125,7 @@ def with_stand_ins(data: Any, schedule: Schedule) -> pd.DataFrame:
     return frame.assign(**{name: stresses[name].array.take(turns) for name in stresses})
 
 
-def trace(
-    layout: Layout, schedule: Schedule, frame: pd.DataFrame, offset: Array | None, longest: float
-) -> Traced:
+def trace(layout: Layout, schedule: Schedule, frame: pd.DataFrame, offset: Array | None) -> Traced:
     """Return the histories of the units in `frame`, which holds their constant covariates."""
     if layout.formulas is None:
         raise ValueError("A schedule names covariates, so it needs a model built from a formula.")
@@ -160,17 +157,16 @@ def trace(
         paths, rows = Paths(np.concatenate(starts), lengths, schedule.nodes, period).take(
             profiles[leaders]
         )
-        owners, stresses = (
-            leaders[paths.owners.repeat(paths.nodes)],
-            pd.concat(tables).iloc[rows].reset_index(drop=True),
-        )
+        owners = leaders[paths.owners.repeat(paths.nodes)]
+        stresses = pd.concat(tables).iloc[rows].reset_index(drop=True)
         table = stresses.assign(
             **{name: column.array.take(owners) for name, column in constant.items()}
         )
         nodes = layout.read(table, np.zeros(len(table)) if offset is None else offset[owners])
         return Traced(paths, route, nodes, stresses)
 
-    for reach in _REACHES[:-1] if schedule.ramp and not schedule.period else ():
+    longest = float(np.exp(layout.log_longest))
+    for reach in _REACHES if schedule.ramp and not schedule.period else ():
         try:
             with np.errstate(all="ignore"):
                 found = up_to(reach * longest)
