@@ -17,8 +17,8 @@ from bslife.inference import acceleration, levels
 from bslife.inference.estimands import Predictions
 from bslife.inference.quantities import Quantity
 from bslife.inputs.alerts import warn
-from bslife.inputs.formula_design import check_size
 from bslife.inputs.messages import check_choice, listed
+from bslife.inputs.sizes import check_size
 from bslife.inputs.variables import Groups, Variables
 from bslife.reports.hypothesis_test import HypothesisTest
 from bslife.reports.limits import check_level, limits_of
