@@ -103,6 +103,7 @@ def sided(
     found, end = limits(2 * min(alpha, 1 - alpha)), int(side == "upper")
     # A bound with less than even odds lies on the other side of the median.
     bound = found[..., end if alpha <= 0.5 else 1 - end]
-    result = np.array(np.broadcast_to([-np.inf, np.inf] if bounds is None else bounds, found.shape))
+    result = np.full(found.shape, [-np.inf, np.inf] if bounds is None else bounds, float)
     result[..., end] = bound
-    return np.where(np.isnan(found).all(axis=-1, keepdims=True), np.nan, result)
+    result[np.isnan(found).all(axis=-1)] = np.nan
+    return result

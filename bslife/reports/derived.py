@@ -13,14 +13,14 @@ from bslife.bayes.prediction import BY_MEDIAN
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
 from bslife.hints import Side
-from bslife.inference.limits import SIDES, sided
 from bslife.inference.quantities import Quantity
 from bslife.inference.uncertainty import SCALES, Answers, Basis, Drawn, Estimated
 from bslife.inputs.alerts import warn_if
 from bslife.inputs.columns import as_floats
-from bslife.inputs.messages import check_alpha, check_choice
+from bslife.inputs.messages import check_choice
 from bslife.inputs.requests import Request
 from bslife.reports.display import Block, Displayed
+from bslife.reports.limits import checked_limits
 from bslife.reports.outcome import Outcome
 from bslife.reports.posterior import PosteriorOutcome
 
@@ -68,22 +68,6 @@ def contrasted(basis: Basis, forms: Array, base: Array, contrast: str, which: st
     scale = "identity" if contrast == "difference" else "log"
     by_median = contrast == "ratio" or which in BY_MEDIAN
     return basis.answers(found.reshape(-1, found.shape[-1]), scale, by_median)
-
-
-def checked_limits(limits: Callable[[float], Array], alpha: float, side: str, bounds: Any) -> Array:
-    """Return two-sided limits, or a bound with all of `alpha` beyond it and the range's end."""
-    check_alpha(alpha)
-    check_choice("side", side, SIDES)
-    return sided(limits, alpha, side, np.asarray(bounds))
-
-
-def with_at(index: pd.Index, points: pd.Index | None) -> pd.Index:
-    """Add the values of `at` as a last level, if it was a sequence."""
-    if points is None:
-        return index
-    outer = [index.get_level_values(level).repeat(len(points)) for level in range(index.nlevels)]
-    names = [*index.names, "at"]
-    return pd.MultiIndex.from_arrays([*outer, np.tile(points, len(index))], names=names)
 
 
 class DerivedResults(Displayed):

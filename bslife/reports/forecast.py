@@ -22,6 +22,7 @@ from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome
 from bslife.reports.display import Block, Displayed
 from bslife.reports.fleet import Fleet
+from bslife.reports.limits import checked_limits
 from bslife.reports.plotted_groups import time_axis
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ class ForecastResults(Displayed):
             bounds = [(own.expected_quantile, own.count.quantile) for own in self._found]
             return np.array([[list(map(bound, levels)) for bound in pair] for pair in bounds])
 
-        found = derived.checked_limits(limits, alpha, side, [0.0, self.units]).reshape(-1, 4)
+        found = checked_limits(limits, alpha, side, [0.0, self.units]).reshape(-1, 4)
         table = np.column_stack([[own.expected for own in self._found], found])
         names = ["predicted", "ci_lower", "ci_upper", "pi_lower", "pi_upper"]
         return pd.DataFrame(table, self._horizons, names)

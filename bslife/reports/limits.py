@@ -1,6 +1,6 @@
 """Limits on the scale that users read, with a warning of those that were not found."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,15 @@ def check_level(alpha: Any, side: Any) -> None:
     check_choice("side", side, SIDES)
 
 
-def warn_of_lost_limits(limits: Array, method: str, converged: bool, expected: Any = True) -> None:
-    """Warn if limits that take a search or refits are NaN where they were `expected`."""
-    if method == "wald" or not (np.isnan(limits).any(axis=-1) & expected).any():
+def checked_limits(limits: Callable[[float], Array], alpha: float, side: str, bounds: Any) -> Array:
+    """Return two-sided limits, or a bound with all of `alpha` beyond it and the range's end."""
+    check_level(alpha, side)
+    return sided(limits, alpha, side, np.asarray(bounds))
+
+
+def warn_of_lost_limits(method: str, converged: bool) -> None:
+    """Warn that some limits are NaN, if they took a search or refits."""
+    if method == "wald":
         return
     if method == "bootstrap":
         advice = "Some refits give no finite prediction there. Use method='profile' or 'wald'."
@@ -65,7 +71,8 @@ def limits_of(
 ) -> Array:
     """Return an estimand's limits on its unbounded scale; NaN where `centre` is."""
     found = sided(lambda level: method.limits(estimand, centre, errors, level), alpha, side)
-    warn_of_lost_limits(found, method.name, not outcome.trouble, ~np.isnan(centre))
+    if np.isnan(found[~np.isnan(centre)]).any():
+        warn_of_lost_limits(method.name, not outcome.trouble)
     return np.where(np.isnan(centre)[:, None], np.nan, found)
 
 
@@ -74,9 +81,10 @@ def parameter_limits(outcome: Outcome, method: Method, alpha: float, side: str) 
     spec, estimate = outcome.spec, outcome.estimate
     arguments = LogParameters(len(estimate.log_params)), estimate.log_params, estimate.log_errors
     found = sided(lambda level: method.limits(*arguments, level), alpha, side)
-    if method.name != "bootstrap":
-        warn_of_lost_limits(found, method.name, not outcome.trouble)
-    elif (unsettled := np.isnan(found).any(axis=1) & ~estimate.diverging).any():
+    lost = np.isnan(found).any(axis=1)
+    if method.name != "bootstrap" and lost.any():
+        warn_of_lost_limits(method.name, not outcome.trouble)
+    elif (unsettled := lost & ~estimate.diverging).any():
         warn(
             f"Too many refits leave {listed(spec.parameters.named(unsettled))} at zero or "
             "infinity, so those limits are NaN. Use method='profile' for them.",

@@ -12,9 +12,9 @@ from bslife.families.derivatives import Array
 from bslife.inference.prediction import evaluate
 from bslife.inference.quantities import Quantity
 from bslife.inputs.alerts import warn_if
-from bslife.inputs.messages import check_alpha, check_choice
 from bslife.inputs.requests import Request
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.limits import checked_limits
 from bslife.reports.predictions import PredictionResults
 
 _BLOCK_CELLS = 200_000
@@ -23,15 +23,12 @@ _BLOCK_CELLS = 200_000
 @np.errstate(all="ignore")
 def credible_limits(draws: Array, alpha: float, side: str, least: Array | float) -> Array:
     """Return each column's equal-tailed limits, or one bound beside `least` or infinity."""
-    check_alpha(alpha)
-    check_choice("side", side, ("both", "lower", "upper"))
-    tail = alpha / 2 if side == "both" else alpha
-    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-    if side != "both":
-        varies = ~np.isnan(lower) & (draws != draws[0]).any(axis=0)
-        lower = np.where(varies & (side == "upper"), least, lower)
-        upper = np.where(varies & (side == "lower"), np.inf, upper)
-    return np.column_stack([lower, upper])
+    # A column that never varies, such as a fixed parameter's, has no range to leave open.
+    is_constant = (draws == draws[0]).all(axis=0)
+    ends = np.column_stack([np.where(is_constant, draws[0], end) for end in (least, np.inf)])
+    return checked_limits(
+        lambda level: np.quantile(draws, [level / 2, 1 - level / 2], axis=0).T, alpha, side, ends
+    )
 
 
 @np.errstate(all="ignore")
@@ -85,4 +82,4 @@ class _Summaries:
         return self.tables[alpha]
 
     def __call__(self, alpha: float) -> Array:
-        return self.table(float(alpha))[..., 2:]
+        return self.table(float(alpha))[..., 2:].copy()

@@ -1,17 +1,21 @@
 """Labelled predictions with their limits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bslife.bayes.prediction import BY_MEDIAN
+from bslife.blocks import blocks
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.hints import Side, Table, Vector
 from bslife.inference import prediction
 from bslife.inference.estimands import Predictions
-from bslife.inference.limits import Method, Wald, sided
+from bslife.inference.limits import Method, sided
+from bslife.inference.quantities import Quantity
 from bslife.inputs.alerts import warn, warn_if
 from bslife.inputs.messages import UnknownKeywordError
 from bslife.inputs.requests import Request
@@ -19,7 +23,7 @@ from bslife.reports.display import Block, Displayed
 from bslife.reports.limits import check_level, warn_of_lost_limits
 from bslife.reports.outcome import Outcome
 
-_MOST_WITH_LIMITS = 25_000_000  # about 3 GB at the peak
+_BLOCK_CELLS = 262_144
 _MISPLACED = {
     ("alpha", "side", "level", "ci"): "The limits are chosen afterwards: "
     "get_prediction(...).summary_frame(alpha=0.1, side='lower').",
@@ -37,13 +41,24 @@ def refuse_misplaced(keywords: Iterable[str]) -> None:
             raise UnknownKeywordError(f"A prediction has no keyword {name!r}. {advice}")
 
 
+def with_at(index: pd.Index, points: pd.Index | None) -> pd.Index:
+    """Add the values of `at` as a last level, if it was a sequence."""
+    if points is None:
+        return index
+    # Codes take a few bytes for each row, where repeated labels could take hundreds.
+    outer, inner = (
+        part if isinstance(part, pd.MultiIndex) else pd.MultiIndex.from_arrays([part])
+        for part in (index, points)
+    )
+    codes = [*(own.repeat(len(points)) for own in outer.codes), np.tile(inner.codes[0], len(index))]
+    return pd.MultiIndex([*outer.levels, *inner.levels], codes, names=[*index.names, "at"])
+
+
 class PredictionResults(Displayed):
     """Predictions with their standard errors and limits, as ``get_prediction`` returns them.
 
     Attributes
     ----------
-    predicted, se : Series, DataFrame or ndarray
-        Shaped as the result of ``predict``.
     caution : str
         Why these limits are not to be trusted, and what to use instead; usually empty. Printing
         the object shows it below the table.
@@ -58,8 +73,17 @@ class PredictionResults(Displayed):
         caution: str = "",
     ) -> None:
         self._request, self._predicted, self._se, self._limits = request, predicted, se, limits
-        self.predicted, self.se = request.label(predicted.copy()), request.label(se.copy())
         self.caution = caution
+
+    @cached_property
+    def predicted(self) -> Vector | Table:
+        """The predictions, shaped as the result of ``predict``."""
+        return self._request.label(self._predicted.copy())
+
+    @cached_property
+    def se(self) -> Vector | Table:
+        """Their standard errors, shaped alike."""
+        return self._request.label(self._se.copy())
 
     def _caption(self) -> str:
         quantity, several = self._request.quantities[0], self._request.columns is not None
@@ -96,7 +120,7 @@ class PredictionResults(Displayed):
         if side != "both":
             endless = np.broadcast_to([-np.inf, np.inf], (*self._predicted.shape, 2))
             bounds = self._request.natural_limits(endless)
-        return np.array(sided(self._limits, alpha, side, bounds)).reshape(-1, 2)
+        return sided(self._limits, alpha, side, bounds).reshape(-1, 2)
 
     def median_unbiased(self) -> Vector | Table:
         """Return predictions that are too high as often as too low: those at which r* is zero.
@@ -124,40 +148,34 @@ class PredictionResults(Displayed):
             Columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``. If `at` was a
             sequence, the index has it as its last level.
         """
-        index, columns = self._request.index, self._request.columns
-        if columns is not None:
-            # Codes take a few bytes for each row, where repeated labels could take hundreds.
-            outer, inner = (
-                part if part.nlevels > 1 else pd.MultiIndex.from_arrays([part])
-                for part in (index, columns)
-            )
-            codes = [
-                *(c.repeat(len(columns)) for c in outer.codes),
-                np.tile(inner.codes[0], len(index)),
-            ]
-            index = pd.MultiIndex([*outer.levels, *inner.levels], codes, names=[*index.names, "at"])
+        index = with_at(self._request.index, self._request.columns)
         table = np.column_stack(
             [self._predicted.ravel(), self._se.ravel(), self.conf_int(alpha, side)]
         )
         return pd.DataFrame(table, index, ["predicted", "se", "ci_lower", "ci_upper"], copy=False)
 
 
-def refuse_too_many_limits(request: Request) -> None:
-    """Raise an error if a table of the predictions and their limits might not fit in memory."""
-    if (count := len(request.rows) * len(request.quantities)) > _MOST_WITH_LIMITS:
-        raise ValueError(
-            f"{count:,} predictions with limits exceed the limit of {_MOST_WITH_LIMITS:,}. Use "
-            "predict(), which needs far less memory, or fewer rows or values of at=."
-        )
+def _pieces(request: Request) -> Iterator[tuple[tuple[slice, int], Quantity, Law]]:
+    """Yield each quantity for each run of rows, with its place in a ``(rows, at)`` table.
+
+    Work is done by pieces, so that only the tables themselves grow with the request.
+    """
+    runs = blocks(len(request.rows), request.law.size, _BLOCK_CELLS)
+    for rows in runs:
+        law = request.law if len(runs) == 1 else request.law.take(rows)
+        for column, quantity in enumerate(request.quantities):
+            yield (rows, column), quantity.take(rows), law
 
 
 @np.errstate(all="ignore")
 def predicted_table(outcome: Outcome, request: Request) -> tuple[Array, Array]:
     """Return ``(rows, at)`` predictions on their unbounded and their own scale; warn if need be."""
     law, estimate = request.law, outcome.estimate
-    centre = request.table(lambda quantity: prediction.estimated(quantity, law, estimate))
-    # Every quantity of one request has the same scale.
-    predicted = request.quantities[0].natural(centre)
+    shape = len(request.rows), len(request.quantities)
+    centre, predicted = np.empty(shape), np.empty(shape)
+    for place, quantity, rows in _pieces(request):
+        centre[place] = prediction.estimated(quantity, rows, estimate)
+        predicted[place] = quantity.natural(centre[place])
     first, last = np.exp(law.known_until(estimate.log_params, estimate.diverging))
     if first < np.inf and np.isnan(centre[~law.at(estimate.log_params).undefined]).any():
         warn(
@@ -184,30 +202,31 @@ class _Limits:
     @np.errstate(all="ignore")
     def __call__(self, alpha: float) -> Array:
         request, centre, errors = self.request, self.centre, self.errors
-        if isinstance(self.method, Wald):
-            return request.natural_limits(
-                prediction.wald_limits(centre, errors, alpha, self.method.df)
+        found, lost = np.empty((*centre.shape, 2)), False
+        for place, quantity, law in _pieces(request):
+            own, is_known = centre[place], ~np.isnan(centre[place])
+            limits = self.method.limits(
+                Predictions(quantity, law, len(own)), own, errors[place], alpha
             )
-        found = np.empty((*centre.shape, 2))
-        for j, quantity in enumerate(request.quantities):
-            estimand = Predictions(quantity, request.law, len(centre))
-            found[:, j] = self.method.limits(estimand, centre[:, j], errors[:, j], alpha)
-        found[np.isnan(centre)] = np.nan
-        warn_of_lost_limits(found, self.method.name, self.converged, ~np.isnan(centre))
-        return request.natural_limits(found)
+            lost |= np.isnan(limits[is_known]).any()
+            limits[~is_known] = np.nan
+            found[place] = quantity.natural_limits(limits)
+        if lost:
+            warn_of_lost_limits(self.method.name, self.converged)
+        return found
 
 
 def with_limits(outcome: Outcome, request: Request, method: Method) -> PredictionResults:
     """Return predictions with the delta method's errors, and limits by `method`."""
-    refuse_too_many_limits(request)
     centre, predicted = predicted_table(outcome, request)
-    errors = request.table(lambda q: prediction.standard_errors(q, request.law, outcome.estimate))
-    # Beyond a plateau there is no slope from which to take an error.
-    beyond = (
-        np.isposinf(centre) & request.law.has_plateau & (request.quantities[0].which in BY_MEDIAN)
-    )
-    errors[np.isnan(centre) | beyond] = np.nan
-    se = prediction.natural_errors(request.quantities[0], centre, errors)
+    errors, se = np.empty(centre.shape), np.empty(centre.shape)
+    for place, quantity, law in _pieces(request):
+        own = centre[place]
+        # Beyond a plateau there is no slope from which to take an error.
+        beyond = np.isposinf(own) & law.has_plateau & (quantity.which in BY_MEDIAN)
+        found = prediction.standard_errors(quantity, law, outcome.estimate)
+        errors[place] = np.where(np.isnan(own) | beyond, np.nan, found)
+        se[place] = prediction.natural_errors(quantity, own, errors[place])
     limits = _Limits(request, centre, errors, method, not outcome.trouble)
     caution = outcome.wald_caution() if method.name == "wald" else ""
     return PredictionResults(request, predicted, se, limits, caution)

@@ -23,6 +23,7 @@ from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome, DerivedResults
 from bslife.reports.new_units import counts_of, refuse_undefined
 from bslife.reports.plotted_groups import refuse_too_many, time_axis
+from bslife.reports.predictions import with_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +73,7 @@ class StandardizedResults(DerivedResults):
         self._captions = across, title, ", ".join(map(str, names))
         self._null = {"difference": 0.0, "ratio": 1.0}.get(str(contrast))
         index = pd.DataFrame(settings).set_index(names).index
-        super().__init__(answers, derived.with_at(index, self._points))
+        super().__init__(answers, with_at(index, self._points))
 
     def plot(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
         """Draw a curve for each setting; or, for a single `at`, a row of a forest plot.

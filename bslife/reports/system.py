@@ -20,6 +20,7 @@ from bslife.inputs.messages import check_choice, suggestion
 from bslife.inputs.requests import Request
 from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome, DerivedResults
+from bslife.reports.predictions import with_at
 
 _WHICH = (*(name for name in WHICH if name not in ("linear", "scale")), "incidence")
 #: The work of one prediction, in survival probabilities.
@@ -120,7 +121,7 @@ class System:
         answers = derived.of_quantities(self.basis, flat, first, at, given)
         if which == "incidence":
             answers = replace(answers, scale="logit")
-        found = DerivedResults(answers, derived.with_at(request.index, request.columns))
+        found = DerivedResults(answers, with_at(request.index, request.columns))
         found.predicted, found.se = (
             request.label(own.reshape(forms.shape[:2]).copy())
             for own in (answers.values, answers.errors)
@@ -143,4 +144,4 @@ class System:
         forms = np.array([self._forms(own, which)[0] for own in (whole, *requests)])
         answers = derived.contrasted(self.basis, forms[1:], forms[:1], contrast, which)
         index = pd.Index(modes, name="without", tupleize_cols=False)
-        return DerivedResults(answers, derived.with_at(index, whole.columns))
+        return DerivedResults(answers, with_at(index, whole.columns))

@@ -90,10 +90,23 @@ def test_a_table_of_predictions_needs_little_more_memory_than_it_holds(veteran):
     res = bsf.weibull("time ~ karno", veteran, status="event").fit()
     new = pd.DataFrame({"karno": 50.0}, [f"unit {j}" for j in range(2000)])
     peak, table = peak_bytes(lambda: res.get_prediction(new, "sf", np.arange(100)).summary_frame())
-    assert peak < 130 * len(table)
+    assert peak < 100 * len(table)
     assert table.index[201] == ("unit 2", 1)
-    with pytest.raises(ValueError, match="with limits exceed"):
-        res.get_prediction(new, "sf", np.arange(20_000))
+    with pytest.raises(ValueError, match="limit of 200,000,000 predictions"):
+        res.get_prediction(new, "sf", np.arange(100_001))
+
+
+@pytest.mark.parametrize("method", ["wald", "profile"])
+def test_predictions_do_not_depend_on_their_blocks(veteran, monkeypatch, method):
+    res = bsf.weibull("time ~ karno", veteran, status="event").fit()
+    new = pd.DataFrame({"karno": [20, np.nan, 50, 70, 90], "age": [0, 1, 2, 3, 40]})
+
+    def table():
+        return res.get_prediction(new, "quantile", [0.1, 0.5], "age", method).summary_frame()
+
+    whole = table()
+    monkeypatch.setattr("bslife.reports.predictions._BLOCK_CELLS", 6)
+    pd.testing.assert_frame_equal(table(), whole)
 
 
 def test_a_factor_is_named_in_the_test_of_constant_shape(veteran):
