@@ -175,9 +175,8 @@ class Cohort:
         lives, kernel = self.law.at(self.estimate.log_params), self.law.kernel
         goals = np.log1p(-probabilities)
         ends = np.array([goals.max() / 2, goals.min() * 2])[:, None]
-        if (
-            self.law.has_plateau
-        ):  # a share beyond the plateau gets the time when few are left to fail
+        # A share beyond the plateau gets the time when few are left to fail.
+        if self.law.has_plateau:
             lives, ends = lives.susceptible, np.array([ends[0], [np.log(0.005)]])
         own = lives.from_log_survival(ends + lives.log_survival(self.origin))
         span = own[np.isfinite(own)].min(), own[np.isfinite(own)].max()
@@ -227,10 +226,8 @@ class _Hazard(_Curve):
 
 class _Survival(_Curve):
     def _at(self, log_params: Array, log_times: Array) -> tuple[Array, Array]:
-        knots, count = (
-            np.minimum(np.append(self.starts, np.inf), log_times[:, None]),
-            len(self.starts),
-        )
+        count = len(self.starts)
+        knots = np.minimum(np.append(self.starts, np.inf), log_times[:, None])
         steps, slopes = self.cohort.log_steps(
             knots[:, :-1].ravel(), knots[:, 1:].ravel(), log_params.repeat(count, axis=0)
         )

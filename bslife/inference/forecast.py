@@ -10,8 +10,9 @@ from scipy import special
 
 from bslife.blocks import blocks
 from bslife.families.derivatives import Array
+from bslife.inference.prediction import critical
 from bslife.inference.totals import Total
-from bslife.inference.uncertainty import Drawn, Estimated, critical
+from bslife.inference.uncertainty import Drawn, Estimated
 
 #: A larger fleet is represented by this many rows, wherever all are needed many times over.
 MOST_ROWS = 1_000

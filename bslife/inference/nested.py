@@ -13,6 +13,9 @@ from bslife.estimation.law import Predictor
 from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
 
+#: A likelihood ratio that is smaller than this is zero, but for the solver's tolerance.
+NO_GAIN = 1e-6
+
 
 def fit_predictors(like: Cases, predictors: list[Predictor], fixed: Array | None = None) -> Fit:
     """Fit the same kind of law to the same cases by maximum likelihood, with other predictors."""
@@ -110,4 +113,5 @@ def ratio_pvalue(statistic: float, df: int, full: Fit, point: Array, restricted:
     pvalue = float(special.chdtrc(df, statistic))
     if full.cases.law.vanished(point).sum() <= restricted.vanished.sum():
         return pvalue
-    return (pvalue + float(special.chdtrc(df - 1, statistic) if df > 1 else statistic < 1e-6)) / 2
+    on_boundary = special.chdtrc(df - 1, statistic) if df > 1 else statistic < NO_GAIN
+    return (pvalue + float(on_boundary)) / 2

@@ -15,8 +15,8 @@ from bslife.inference.roots import solve_increasing
 from bslife.inference.totals import Total
 from bslife.inference.uncertainty import Target
 
-#: The quantities that a population has; those of `_AVERAGED` are the mean of its rows' own.
 _AVERAGED = ("sf", "cdf", "pdf", "rmst", "mean", "cure")
+#: The quantities that a population has; those of `_AVERAGED` are the mean of its rows' own.
 OF_POPULATION = (*_AVERAGED, "median", "quantile", "hazard", "cumhazard")
 _FAR_TAIL = -40.0
 _FEWEST_FOR_QUANTILES = 400

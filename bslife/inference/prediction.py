@@ -8,7 +8,7 @@ from scipy import special
 from bslife.estimation.estimate import Estimate
 from bslife.estimation.law import Law
 from bslife.estimation.lives import Lives
-from bslife.families.derivatives import Array
+from bslife.families.derivatives import Array, Values
 from bslife.inference.quantities import Quantity
 
 _DIFFERENCE = 1e-5
@@ -74,7 +74,11 @@ def natural_errors(quantity: Quantity, unbounded: Array, errors: Array) -> Array
     return np.where(certain, 0.0, slope * errors)
 
 
+def critical(levels: Values, df: float) -> Array:
+    """Return quantiles of Student's t, which is normal if `df` is infinite."""
+    return special.ndtri(levels) if df == np.inf else special.stdtrit(df, levels)
+
+
 def wald_limits(centre: Array, errors: Array, alpha: float, df: float = np.inf) -> Array:
     """Return normal limits, or Student's if `df` is finite, on a new last axis."""
-    critical = special.ndtri(1 - alpha / 2) if df == np.inf else special.stdtrit(df, 1 - alpha / 2)
-    return centre[..., None] + critical * errors[..., None] * [-1.0, 1.0]
+    return centre[..., None] + critical(1 - alpha / 2, df) * errors[..., None] * [-1.0, 1.0]

@@ -32,7 +32,7 @@ class Total:
 
     def _parts(self, cells_each: int) -> list[Self]:
         runs = blocks(len(self.weights), cells_each, _BLOCK_CELLS)
-        return [self] if len(runs) == 1 else [self.take(rows) for rows in runs]
+        return [self] if len(runs) <= 1 else [self.take(rows) for rows in runs]
 
     @np.errstate(all="ignore")
     def rows(self, log_params: Array) -> Array:

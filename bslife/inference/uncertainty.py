@@ -16,6 +16,7 @@ from scipy import linalg, special
 from bslife.blocks import spread_subsample
 from bslife.estimation.estimate import Estimate, delta_errors
 from bslife.families.derivatives import Array, Values
+from bslife.inference.prediction import critical
 from bslife.inference.totals import Total
 
 _STEP = 1e-3  # in standard errors
@@ -50,11 +51,6 @@ SCALES = {
         (0.0, 1.0),
     ),
 }
-
-
-def critical(levels: Array, df: float) -> Array:
-    """Return quantiles of Student's t, which is normal if `df` is infinite."""
-    return special.ndtri(levels) if df == np.inf else special.stdtrit(df, levels)
 
 
 class Target(Protocol):

@@ -54,7 +54,7 @@ def read_parameters(parameters: Parameters, names: Any, diverging: Array) -> Arr
     """Return a mask of the estimated parameters among `names`, which may also be positions."""
     known = parameters.names
     chosen = np.zeros(len(known), bool)
-    for name in [names] if isinstance(names, str | int) else names:
+    for name in [names] if isinstance(names, str | int | np.integer) else names:
         if type(name) is int or isinstance(name, np.integer):
             name = known[name] if -len(known) <= name < len(known) else name
         if name not in known:
@@ -82,10 +82,8 @@ def case_panel(
     **options: Any,
 ) -> Panel:
     """Return a panel of some `rows` of the cases, or `by_row`; without `x` it is an index plot."""
-    lifetimes, labels = (
-        spec.sample.lifetimes,
-        (spec.row_labels if by_row else spec.case_labels)[rows],
-    )
+    lifetimes = spec.sample.lifetimes
+    labels = (spec.row_labels if by_row else spec.case_labels)[rows]
     kinds = np.select([lifetimes.exact, ~lifetimes.failed, lifetimes.left_censored], [0, 1, 2], 3)
     if not by_row and spec.reported.groups is not None:
         kinds = np.where(spec.reported.failures > 0, 0, 1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.display import count_failures, counted
 
 #: Below this many failures, and as many more for each slope, a tail errs far too often.
 _FEWEST_FAILURES, _PER_SLOPE = 30, 8
@@ -13,21 +14,22 @@ _FEWEST_CLUSTERS = 30
 
 def few_failures(spec: Specification, record: dict[str, Any]) -> str:
     """Return a caution if there are too few failures, with the method that applies instead."""
-    counts, parameters = spec.layout.counts, spec.parameters
-    failures = counts["exact"] + counts["left"] + counts["interval"]
+    failures, parameters = count_failures(spec), spec.parameters
     is_slope = np.isin(parameters.names, parameters.coefficients) & parameters.is_free
     slopes = is_slope.sum() - (spec.intercept is not None and is_slope[spec.intercept])
     if failures >= _FEWEST_FAILURES + _PER_SLOPE * slopes:
         return ""
     grouped = spec.reported.groups is not None if spec.has_rows else record.get("grouped")
+    has_rstar = not (grouped or "rstar" in spec.refusals)
     if record["cov_type"] != "nonrobust":
-        remedy = 'method="bootstrap", or method="rstar" on a plain maximum-likelihood fit'
-    elif record["trouble"] or grouped:
+        remedy = 'method="bootstrap"'
+        remedy += ', or method="rstar" on a plain maximum-likelihood fit' * has_rstar
+    elif record["trouble"] or not has_rstar:
         remedy = 'method="profile", since method="rstar" does not apply to this fit'
     else:
         remedy = 'method="rstar"'
     return (
-        f"With only {failures:g} failure{'s' * bool(failures != 1)}, Wald limits can miss far more "
+        f"With only {counted(failures, 'failure')}, Wald limits can miss far more "
         f"often than they claim, above all the lower limit of an early life; use {remedy}."
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,8 @@ from bslife.reports.envelope import Envelope
 from bslife.reports.outcome import Outcome
 from bslife.reports.tables import html_text, wrapped
 
-_FINDINGS = ("check", "term", "pvalue", "effect", "alarm", "remedy")
+#: The columns of a report's ``findings``.
+FINDING_COLUMNS = ("check", "term", "pvalue", "effect", "alarm", "remedy")
 
 
 class DiagnosticReport:
@@ -69,8 +71,11 @@ class DiagnosticReport:
         leaders, self.notes = list(verdict.leaders.values()), [note for note in notes if note]
         self.alternatives = {f.check: f.rival for f in leaders if f.rival is not None}
         ordered = leaders + [finding for finding in verdict.findings if finding not in leaders]
-        rows = [[getattr(finding, column) for column in _FINDINGS] for finding in ordered]
-        self.findings, self.intervals = pd.DataFrame(rows, columns=_FINDINGS), verdict.intervals
+        rows = [[getattr(finding, column) for column in FINDING_COLUMNS] for finding in ordered]
+        self.findings, self.intervals = (
+            pd.DataFrame(rows, columns=FINDING_COLUMNS),
+            verdict.intervals,
+        )
         if checks is None:
             table = pd.DataFrame(index=spec.case_labels[:0], columns=COLUMNS)
             self.deletion = changes_frame(fit, fit, spec.parameters.names, 0.05).iloc[:0]
@@ -101,14 +106,17 @@ class DiagnosticReport:
             return pvalue
         return float(np.fmax(pvalue, screening.shape_trend_pvalue(checks.rest)))
 
-    def _blocks(self) -> list[text.Block]:
+    def _headline(self) -> str:
+        return f"Diagnosis of the {self._title}"
+
+    def _blocks(self) -> Sequence[text.Block | DiagnosticReport]:
         return text.blocks(self._verdict, self._outcome, self.notes)
 
     def as_text(self) -> str:
         """Return the report as plain text."""
         parts = [
             wrapped([block])[0] if isinstance(block, str) else block.as_text()
-            for block in (f"Diagnosis of the {self._title}", *self._blocks())
+            for block in (self._headline(), *self._blocks())
         ]
         return "\n\n".join(parts)
 
@@ -118,7 +126,7 @@ class DiagnosticReport:
             f"<p>{html_text(block)}</p>" if isinstance(block, str) else block.as_html()
             for block in self._blocks()
         ]
-        heading = f"<h4>Diagnosis of the {html_text(self._title)}</h4>"
+        heading = f"<h4>{html_text(self._headline())}</h4>"
         return "\n".join(['<div class="bslife-report">', heading, *parts, "</div>"])
 
     __str__ = __repr__ = as_text

@@ -48,17 +48,23 @@ class Displayed:
 
 def counted(count: float, noun: str) -> str:
     """Return a number with its noun."""
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+    return f"{count:,.10g} {noun}{'s' * bool(count != 1)}"
+
+
+def count_failures(spec: Specification) -> float:
+    """Return the number of units that are known to have failed."""
+    counts = spec.layout.counts
+    return counts["exact"] + counts["left"] + counts["interval"]
 
 
 def model_caption(spec: Specification) -> str:
     """Say in one line which model of which data this is."""
-    layout, counts = spec.layout, spec.layout.counts
+    layout = spec.layout
     subject = layout.formulas.location.formula if layout.formulas else layout.endog_name
     parts = [
         f"{'Log-' * spec.log_response}{spec.name}",
         " ".join(subject.split()),
-        counted(counts["units"], "unit"),
-        f"{counts['exact'] + counts['left'] + counts['interval']:,.10g} failed",
+        counted(layout.counts["units"], "unit"),
+        f"{count_failures(spec):,.10g} failed",
     ]
     return ", ".join(parts + ["data removed"] * (not spec.has_rows))

@@ -20,7 +20,7 @@ from bslife.inference.uncertainty import Basis, Drawn, Estimated
 from bslife.inputs.requests import Request, read_at
 from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome
-from bslife.reports.display import Block, Displayed
+from bslife.reports.display import Block, Displayed, count_failures
 from bslife.reports.fleet import Fleet
 from bslife.reports.limits import checked_limits
 from bslife.reports.plotted_groups import time_axis
@@ -168,7 +168,7 @@ def make_forecast(
         each = [forecast.from_posterior(own, basis, nrep, most_rows) for own in totals]
     else:
         method, replicates = ("wald", None) if replicate is None else ("bootstrap", replicate())
-        failures = sum(spec.nobs - outcomes[j].spec.layout.counts["right"] for j in counted)
+        failures = sum(count_failures(outcomes[j].spec) for j in counted)
         known = basis, failures, replicates, most_rows
         each = [forecast.from_estimate(own, *known) for own in totals]
     rows = _ByRow(basis, totals, request.index, not np.ndim(horizon), nrep, cost)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, InvalidTestWarning
 
 from bslife.diagnostics import screening
 from bslife.estimation.covariance import Covariance
@@ -18,7 +18,7 @@ from bslife.estimation.sampling import CensoringPlan, recognized, stops_at_failu
 from bslife.families.derivatives import Array
 from bslife.inference import nested
 from bslife.inference.canonical import CanonicalParameter
-from bslife.inputs.alerts import NoFiniteEstimateWarning, warn_if
+from bslife.inputs.alerts import NoFiniteEstimateWarning, warn, warn_if
 from bslife.inputs.messages import refuse_rows
 from bslife.inputs.specifications.base import Specification
 from bslife.reports import cautions
@@ -113,9 +113,14 @@ class Outcome:
         return self.record["trouble"]
 
     @property
+    def use_t(self) -> bool:
+        """Whether Wald tests and limits refer to t and F."""
+        return bool(self.record.get("use_t"))
+
+    @property
     def df(self) -> float:
         """The degrees of freedom of Wald tests and limits; infinite unless ``use_t`` was set."""
-        if not self.record.get("use_t"):
+        if not self.use_t:
             return np.inf
         clusters = self.record["n_groups"]
         return float(clusters - 1 if clusters else self.spec.nobs - self.spec.parameters.k_free)
@@ -132,6 +137,14 @@ class Outcome:
             diverges = self.record["diverges"]
             warn_if(self.trouble, NoFiniteEstimateWarning if diverges else ConvergenceWarning)
             warn_if(self.record["rival"], ConvergenceWarning)
+
+    def warn_of_ignored_covariance(self, test: str, remedy: str) -> None:
+        """Warn that a test from the likelihood does not use a sandwich, if the fit has one."""
+        if (kind := self.record["cov_type"]) != "nonrobust":
+            warn(
+                f"{test} trusts the likelihood and ignores cov_type={kind!r}. {remedy}",
+                InvalidTestWarning,
+            )
 
     def need_likelihood(self, what: str) -> None:
         """Refuse what a robust fit does not have."""

@@ -27,6 +27,7 @@ from bslife.inputs.messages import listed
 from bslife.inputs.priors import refuse_too_much
 from bslife.inputs.requests import Request
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.display import count_failures
 from bslife.reports.outcome import Outcome
 from bslife.reports.posterior_predictions import with_credible_limits
 from bslife.reports.predictions import PredictionResults
@@ -169,14 +170,13 @@ class PosteriorOutcome:
     def _moved(self, key: str) -> tuple[list[str], float]:
         """Return what a recorded shift moves visibly, the worst first, and its largest size."""
         sizes = np.abs(self.record.get(key, np.zeros(1)))
-        return [
-            self.spec.parameters.names[j] for j in largest(sizes, len(sizes), VISIBLE)
-        ], sizes.max()
+        names = self.spec.parameters.names
+        return [names[j] for j in largest(sizes, len(sizes), VISIBLE)], sizes.max()
 
     def prior_trouble(self) -> str:
         """Say which default priors have overruled the data, if any."""
-        counts, defaults = self.spec.layout.counts, self.record.get("defaults")
-        if defaults and not counts["exact"] + counts["left"] + counts["interval"]:
+        defaults = self.record.get("defaults")
+        if defaults and not count_failures(self.spec):
             return (
                 f"There are no failures, so the default priors of {listed(defaults)} decide the "
                 "posterior. Check that status is 1 for a failure. If none failed, pass priors= "

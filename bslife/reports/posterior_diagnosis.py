@@ -10,14 +10,13 @@ from scipy import special
 
 from bslife.diagnostics import outliers
 from bslife.diagnostics.rows import largest
-from bslife.reports.diagnostics import DiagnosticReport
+from bslife.reports.diagnostics import FINDING_COLUMNS, DiagnosticReport
 from bslife.reports.posterior import PosteriorOutcome
-from bslife.reports.tables import TextTable, html_text, wrapped
+from bslife.reports.tables import TextTable
 
 _OUTLIER_LEVEL = 0.01
 _MOST_SHOWN, _LEADERS = 10, 3
 _LEAST_DIVERGENCE = 1.5
-_FINDINGS = ["check", "term", "pvalue", "effect", "alarm", "remedy"]
 _OWN_CHECKS = {
     "convergence": ("the chains cannot be trusted", "Ask for more draws, or tighten weak priors."),
     "prior": ("default priors have moved the posterior", "Pass priors= that say what you know."),
@@ -115,9 +114,10 @@ class BayesDiagnosticReport(DiagnosticReport):
             (name, "posterior", np.nan, effects[name], failed[name], remedy * failed[name])
             for name, (_, remedy) in _OWN_CHECKS.items()
         ]
-        theirs = getattr(self.likelihood, "findings", pd.DataFrame(columns=_FINDINGS))
-        rows += theirs.loc[theirs["check"] != "convergence", _FINDINGS].itertuples(index=False)
-        return pd.DataFrame(list(map(tuple, rows)), columns=_FINDINGS)
+        if self.likelihood is not None:
+            theirs = self.likelihood.findings
+            rows += theirs[theirs["check"] != "convergence"].itertuples(index=False, name=None)
+        return pd.DataFrame(rows, columns=FINDING_COLUMNS)
 
     def _own_cases(self, outcome: PosteriorOutcome) -> list[str | TextTable]:
         divergence, labels = outcome.deletions.divergence, outcome.spec.case_labels
@@ -142,23 +142,8 @@ class BayesDiagnosticReport(DiagnosticReport):
             raise AttributeError(f"This report has no {name}.")
         return getattr(likelihood, name)
 
-    def as_text(self) -> str:
-        """Return the report as plain text."""
-        own = [
-            b.as_text() if isinstance(b, TextTable) else wrapped([b])[0] for b in self._own_blocks
-        ]
-        theirs = [] if self.likelihood is None else [self.likelihood.as_text()]
-        return "\n\n".join([*wrapped([self._heading]), *own, *theirs])
+    def _headline(self) -> str:
+        return self._heading
 
-    def as_html(self) -> str:
-        """Return the report as HTML."""
-        lines = ['<div class="bslife-report">', f"<h4>{html_text(self._heading)}</h4>"]
-        for block in self._own_blocks:
-            lines.append(
-                f"<p>{html_text(block)}</p>" if isinstance(block, str) else block.as_html()
-            )
-        theirs = "" if self.likelihood is None else self.likelihood.as_html()
-        return "\n".join([*lines, theirs, "</div>"])
-
-    __str__ = __repr__ = as_text
-    _repr_html_ = as_html
+    def _blocks(self) -> list[str | TextTable | DiagnosticReport]:
+        return [*self._own_blocks, *filter(None, [self.likelihood])]

@@ -15,8 +15,9 @@ from bslife.graphics.diagnostics import Panel, plot_panel
 from bslife.hints import Table, Vector
 from bslife.inputs.messages import check_choice
 from bslife.reports.cases import case_panel
+from bslife.reports.deletion_plots import leading
 from bslife.reports.display import Displayed
-from bslife.reports.influence import LocalInfluence, leading
+from bslife.reports.local_influence import LocalInfluence
 from bslife.reports.posterior import PosteriorOutcome
 
 if TYPE_CHECKING:

@@ -21,11 +21,8 @@ class PosteriorSummary(NamedTuple):
     alpha: float
 
     def _facts(self) -> list[list[str]]:
-        outcome, spec, (chains, draws, _) = (
-            self.outcome,
-            self.outcome.spec,
-            self.outcome.log_params.shape,
-        )
+        outcome, spec = self.outcome, self.outcome.spec
+        chains, draws, _ = outcome.log_params.shape
         left = [
             ("Dep. Variable", self.yname or spec.layout.endog_name),
             ("Model", spec.model_name),
@@ -47,12 +44,8 @@ class PosteriorSummary(NamedTuple):
 
     def shown(self, text: Callable[[float], str] = number) -> tuple[list[TextTable], list[str]]:
         """Return the same three as tables of text, and the notes below them."""
-        outcome, spec, alpha, values = (
-            self.outcome,
-            self.outcome.spec,
-            self.alpha,
-            self.frame.to_numpy(),
-        )
+        outcome, spec, alpha = self.outcome, self.outcome.spec, self.alpha
+        values = self.frame.to_numpy()
         rows = [
             [label, *map(text, row[:4]), f"{row[4]:.0f}", f"{row[5]:.3f}"]
             if free

@@ -208,7 +208,7 @@ class _Limits:
             limits = self.method.limits(
                 Predictions(quantity, law, len(own)), own, errors[place], alpha
             )
-            lost |= np.isnan(limits[is_known]).any()
+            lost |= bool(np.isnan(limits[is_known]).any())
             limits[~is_known] = np.nan
             found[place] = quantity.natural_limits(limits)
         if lost:

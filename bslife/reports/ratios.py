@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
@@ -32,10 +33,8 @@ def _one_row(spec: Specification) -> Law:
 
 def _has_hazard_ratios(outcome: AnyOutcome) -> bool:
     spec = outcome.spec
-    if "hazard_ratios" in spec.refusals or spec.layout.dispersion_names not in (
-        None,
-        ["Intercept"],
-    ):
+    has_one_shape = spec.layout.dispersion_names in (None, ["Intercept"])
+    if "hazard_ratios" in spec.refusals or not has_one_shape:
         return False
     return is_proportional(_one_row(spec), basis_of(outcome).centre, spec.parameters.is_free)
 
@@ -85,7 +84,7 @@ def plot_forest(outcome: AnyOutcome, which: str | None, params: Any, alpha: floa
     found = hazard_ratios(outcome) if which == "hazard_ratio" else _effects(outcome, which)
     table = found.summary_frame(alpha)
     if params is not None:
-        wanted = [params] if isinstance(params, str) else list(params)
+        wanted = list(params) if is_list_like(params) else [params]
         for name in wanted:
             check_choice("params", name, list(table.index))
         table = table.loc[wanted]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from bslife.families.derivatives import Array
 from bslife.graphics import effects
@@ -104,11 +105,13 @@ def _read_settings(values: Any, known: list[Any]) -> list[dict[Any, Any]]:
     """Return every combination of the values, of which the first is the reference."""
     if not isinstance(values, Mapping) or not values:
         raise ValueError("values must map covariates to their values, such as {'trt': [1, 2]}.")
-    choices = {name: list(own) if np.ndim(own) else [own] for name, own in values.items()}
+    choices = {name: list(own) if is_list_like(own) else [own] for name, own in values.items()}
     for name, own in choices.items():
         if name not in known:
             hint = suggestion(name, known) if known else "It has none."
             raise ValueError(f"values names {name!r}, which is no covariate of the model. {hint}")
+        if isinstance(values[name], set | frozenset):
+            raise ValueError(f"values[{name!r}] is a set, which has no first value. Pass a list.")
         if not own or pd.isna(own).any() or len(set(own)) < len(own):
             raise ValueError(f"values[{name!r}] must list distinct values, with none missing.")
     if (count := np.prod([float(len(own)) for own in choices.values()])) > _MOST_SETTINGS:

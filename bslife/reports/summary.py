@@ -10,13 +10,15 @@ from bslife.families.derivatives import Array
 from bslife.inputs.layout import Layout
 from bslife.inputs.messages import listed
 from bslife.inputs.specifications.base import Specification
+from bslife.reports.display import count_failures
 from bslife.reports.lives import scale_notes
 from bslife.reports.outcome import Outcome
 from bslife.reports.tables import TextTable, fact_rows, number
 
 _MOST_LISTED_CASES = 5
 _FAILURES_PER_PARAMETER = 5
-_LOW_WEIGHT = 0.5
+#: A case with a lower robust weight is named.
+LOW_WEIGHT = 0.5
 _SOURCES = {
     "profile": "the profile likelihood",
     "rstar": "the modified signed root r*",
@@ -43,6 +45,14 @@ def count_facts(layout: Layout) -> list[tuple[str, str]]:
         for key, name in _COUNT_NAMES.items()
         if counts[key] or key in always
     ]
+
+
+def shown_names(spec: Specification, xname: Sequence[str] | None) -> list[str]:
+    """Return the parameters' names, or those that are given in their place."""
+    names = spec.parameters.names
+    if xname is not None and len(xname) != len(names):
+        raise ValueError(f"xname needs {len(names)} names, one for each parameter.")
+    return list(names if xname is None else xname)
 
 
 def activation_energy_notes(
@@ -110,7 +120,7 @@ class FitSummary:
         """Return the parameters' table; a positive parameter has no test against zero."""
         table, tail = self.table.copy(), self.alpha / 2
         table[self.outcome.spec.parameters.is_positive, 2:4] = np.nan
-        test = "z" if self.outcome.df == np.inf else "t"
+        test = "t" if self.outcome.use_t else "z"
         columns = ["Coef.", "Std.Err.", test, f"P>|{test}|", f"[{tail:g}", f"{1 - tail:g}]"]
         return pd.DataFrame(table, self.names, columns)
 
@@ -147,8 +157,8 @@ class FitSummary:
         if not trouble and (vanished := parameters.named(self.outcome.estimate.diverging)):
             notes.append(
                 f"The estimate of {', '.join(vanished)} is zero, where it has no standard error: "
-                "the "
-                "groups differ no more than chance allows. conf_int(method='profile') bounds it."
+                "the groups differ no more than chance allows. conf_int(method='profile') bounds "
+                "it."
             )
         notes += [*spec.notes, *self.lives, *scale_notes(spec)]
         notes += activation_energy_notes(spec, self.table[:, 0], self.table[:, 4:], self.alpha)
@@ -156,7 +166,7 @@ class FitSummary:
 
     def _limit_notes(self) -> list[str]:
         outcome, notes = self.outcome, []
-        if outcome.df < np.inf:
+        if outcome.use_t:
             notes.append(
                 f"Wald tests and limits refer to t with {outcome.df:g} degrees of freedom."
             )
@@ -176,7 +186,7 @@ class FitSummary:
             notes.append(
                 "The sinha estimator is biased under censoring; prefer estimator='robust'."
             )
-        if spec.nobs - censored < _FAILURES_PER_PARAMETER * spec.parameters.k_free:
+        if count_failures(spec) < _FAILURES_PER_PARAMETER * spec.parameters.k_free:
             notes.append(
                 f"With fewer than {_FAILURES_PER_PARAMETER} failures for each parameter, a robust "
                 "fit can reject sound cases, and its limits are too short. Compare it with "
@@ -201,10 +211,10 @@ class FitSummary:
         fit = self.outcome.fit
         found = fit.estimator.case_weights(fit.cases, fit.theta)
         weights = pd.Series(found[:, 0], self.outcome.spec.case_labels)
-        low = weights[weights < _LOW_WEIGHT]
+        low = weights[weights < LOW_WEIGHT]
         if low.empty:
             return (
-                f"Down-weighted cases: none below {_LOW_WEIGHT}; the lowest is row "
+                f"Down-weighted cases: none below {LOW_WEIGHT}; the lowest is row "
                 f"{weights.idxmin()} ({weights.min():.2f})."
             )
         cases = ", ".join(
@@ -212,5 +222,5 @@ class FitSummary:
         )
         return (
             f"Most down-weighted cases, by row label (weight): {cases}. In all, {len(low)} below "
-            f"{_LOW_WEIGHT}."
+            f"{LOW_WEIGHT}."
         )

@@ -1,6 +1,6 @@
 """Summary tables in which the user's text stays text, in HTML and in LaTeX."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from itertools import zip_longest
 from textwrap import fill
@@ -30,6 +30,19 @@ def number(value: float, digits: int = 4) -> str:
     if abs(value) >= 1e5:
         return f"{value:.{digits - 1}e}"
     return f"{value:.{digits}f}" if abs(value) >= 10 ** (2 - digits) else f"{value:#.{digits - 1}g}"
+
+
+def formatter(float_format: str | None) -> Callable[[float], str]:
+    """Return the way to show numbers: :func:`number`, or a user's format."""
+    if float_format is None:
+        return number
+    try:
+        float_format % 1.0
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"float_format must be a format such as '%.3f', not {float_format!r}."
+        ) from None
+    return float_format.__mod__
 
 
 class TextTable(SimpleTable):

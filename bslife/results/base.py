@@ -59,7 +59,7 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
     @property
     def use_t(self) -> bool:
         """Whether Wald tests and limits refer to Student's t, and not to the normal."""
-        return self.outcome.df < np.inf
+        return self.outcome.use_t
 
     @property
     def df_resid_inference(self) -> float:
@@ -210,9 +210,9 @@ class ResultsBase(SavableResults, GenericLikelihoodModelResults):
         raise NotImplementedError("Results do not change after fitting; call model.fit() again.")
 
     def get_nlfun(self, fun: Callable[..., Any]) -> None:
-        """Refuse: use ``get_prediction``, ``time_ratios`` or ``bootstrap``."""
+        """Refuse: use ``delta_method`` or ``bootstrap``."""
         raise NotImplementedError(
-            "For a function of the parameters use get_prediction() or bootstrap().params."
+            "For a function of the parameters use delta_method() or bootstrap().params."
         )
 
     def remove_data(self) -> None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bslife.families.derivatives import Array
-from bslife.hints import NewRows, PerRow, Table, Vector, Which
+from bslife.hints import NewRows, PerRow, Side, Table, Vector, Which
 from bslife.inputs.alerts import NotAvailableError, warn
 from bslife.inputs.messages import refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS
@@ -18,7 +18,8 @@ from bslife.reports.display import Displayed, counted, model_caption
 from bslife.reports.posterior_predictions import life_ratios
 from bslife.reports.posterior_summary import PosteriorSummary
 from bslife.reports.predictions import PredictionResults, refuse_misplaced
-from bslife.reports.tables import TextSummary, number
+from bslife.reports.summary import shown_names
+from bslife.reports.tables import TextSummary, formatter
 from bslife.results.answers import AnswerMethods
 from bslife.results.bayes_plots import BayesPlots
 from bslife.results.life_tests import LifeTestMethods
@@ -69,8 +70,8 @@ class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
         """Predict with posterior standard deviations and equal-tailed credible limits.
 
         The prediction is the posterior mean, so "sf" and "cdf" are predictive probabilities.
-        For "median", "quantile", "mean" and "mrl" it is the posterior median, because the
-        posterior mean of an unbounded time need not exist.
+        For "median", "quantile", "mean", "mrl" and "scale" it is the posterior median, because
+        the posterior mean of an unbounded time need not exist.
 
         Parameters
         ----------
@@ -112,9 +113,7 @@ class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
         """
         return self.get_prediction(exog, which, at, given, **keywords).predicted
 
-    def time_ratios(
-        self, alpha: float = 0.05, side: Literal["both", "lower", "upper"] = "both"
-    ) -> pd.DataFrame:
+    def time_ratios(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Return the factor by which one unit of each covariate multiplies life.
 
         Parameters
@@ -141,7 +140,7 @@ class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
         test: NewRows,
         alpha: float = 0.05,
         *,
-        side: Literal["both", "lower", "upper"] = "both",
+        side: Side = "both",
         which: str | None = None,
         at: float | None = None,
         **pairs: Sequence[ArrayLike],
@@ -180,9 +179,7 @@ class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
             )
         return pd.DataFrame(table, labelled.index, labelled.columns)
 
-    def summary_frame(
-        self, alpha: float = 0.05, side: Literal["both", "lower", "upper"] = "both"
-    ) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, side: Side = "both") -> pd.DataFrame:
         """Tabulate the parameters.
 
         Parameters
@@ -249,11 +246,8 @@ class BayesResults(Displayed, BayesPlots, AnswerMethods, StructureMethods):
         from bslife.reports.frame_summary import FrameSummary  # summary2 is slow to import
 
         parts = self._summarized(yname, title, alpha)
-        if xname is not None:
-            if len(xname) != self.model.nparams:
-                raise ValueError(f"xname needs {self.model.nparams} names, one for each parameter.")
-            parts = parts._replace(frame=parts.frame.set_axis(list(xname)))
-        shown = parts.shown(number if float_format is None else float_format.__mod__)
+        parts = parts._replace(frame=parts.frame.set_axis(shown_names(self._spec, xname)))
+        shown = parts.shown(formatter(float_format))
         return FrameSummary(parts.frames(), *shown)
 
     def to_arviz(self, log_likelihood: bool = True) -> Any:

@@ -14,14 +14,14 @@ from bslife.diagnostics import outliers, residuals
 from bslife.diagnostics.envelope import FEWEST_REPLICATES
 from bslife.hints import Censoring, Names, PerRow, ResidualKind, Scheme, Seed, Vector
 from bslife.inputs.alerts import warn_if
-from bslife.inputs.messages import check_alpha, check_choice, check_count
+from bslife.inputs.messages import check_alpha, check_count
 from bslife.reports.envelope import Envelope
-from bslife.reports.influence import LocalInfluence, read_perturbation
+from bslife.reports.local_influence import LocalInfluence, read_perturbation
 from bslife.reports.posterior_diagnosis import BayesDiagnosticReport
 from bslife.reports.posterior_influence import BayesInfluence, BayesLocalInfluence
 from bslife.results.bayes_draws import BayesDraws
 from bslife.results.influence import check_adjustment
-from bslife.results.residuals import ResidualAttributes
+from bslife.results.residuals import ResidualAttributes, check_kind
 
 
 class BayesChecks(BayesDraws, ResidualAttributes):
@@ -29,10 +29,6 @@ class BayesChecks(BayesDraws, ResidualAttributes):
 
     def _warn_if_unstable(self) -> None:
         warn_if(self.outcome.unstable_deletions(), ConvergenceWarning)
-
-    def _check_kind(self, kind: str) -> None:
-        check_choice("kind", kind, residuals.KINDS)
-        self._spec.refuse(f"{kind} residuals")
 
     def get_residuals(
         self, kind: ResidualKind = "quantile", rng: Seed | None = None, randomize: bool = True
@@ -50,7 +46,7 @@ class BayesChecks(BayesDraws, ResidualAttributes):
         Series or ndarray
             One residual for each row.
         """
-        self._check_kind(kind)
+        check_kind(self._spec, kind)
         values = self.outcome.residuals(kind, np.random.default_rng(rng) if randomize else None)
         self._warn_if_unstable()
         return self._spec.by_row(values, f"resid_{kind}")
@@ -102,7 +98,7 @@ class BayesChecks(BayesDraws, ResidualAttributes):
         Envelope
             The pointwise band, a p-value for the whole curve, and the Q-Q plot.
         """
-        self._check_kind(kind)
+        check_kind(self._spec, kind)
         check_count("nrep", nrep, least=FEWEST_REPLICATES)
         cases, rng = self._spec.reported, np.random.default_rng(rng)
         envelope.refuse_too_many_replicates(cases, nrep)

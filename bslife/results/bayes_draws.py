@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from bslife.estimation.coordinates import from_logs
 from bslife.families.derivatives import Array
-from bslife.hints import Table, Vector
+from bslife.hints import Side, Table, Vector
 from bslife.inputs import stored
 from bslife.inputs.alerts import warn_if
 from bslife.inputs.saving import SavableResults
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.posterior import LATENT_COLUMNS, PosteriorOutcome
 from bslife.reports.posterior_predictions import credible_limits
-
-if TYPE_CHECKING:
-    pass
 
 
 class BayesDraws(SavableResults):
@@ -101,9 +98,7 @@ class BayesDraws(SavableResults):
         cov = np.cov(self._pooled, rowvar=False) * np.outer(free, free)
         return self._spec.by_parameter(cov, self.model.exog_names)
 
-    def conf_int(
-        self, alpha: float = 0.05, side: Literal["both", "lower", "upper"] = "both"
-    ) -> Table:
+    def conf_int(self, alpha: float = 0.05, side: Side = "both") -> Table:
         """Return equal-tailed credible intervals.
 
         Parameters

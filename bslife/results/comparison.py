@@ -14,6 +14,7 @@ from bslife.inputs.alerts import warn
 from bslife.inputs.columns import Rows
 from bslife.inputs.specifications.base import Specification
 from bslife.results.base import ResultsBase
+from bslife.results.competing import CompetingResults
 
 
 def compare(fits: Mapping[Any, Any]) -> pd.DataFrame:
@@ -85,6 +86,11 @@ def _check_kinds(fits: Any) -> None:
     for name, fit in fits.items():
         if _is_bayesian(fit):
             continue
+        if isinstance(fit, CompetingResults):
+            raise ValueError(
+                f"{name!r} has several failure modes. Each mode's family can be chosen by itself: "
+                "compare the fits' .modes[mode], or set their .aic side by side."
+            )
         if not isinstance(fit, ResultsBase):
             raise ValueError(
                 f"{name!r} is a {type(fit).__name__}, not the results of one of bslife's models. "

@@ -27,6 +27,7 @@ from bslife.reports.envelope import residual_name
 from bslife.reports.influence import Influence
 from bslife.reports.plotted_groups import response_name
 from bslife.reports.residual_panel import residual_panel, usual_abscissa
+from bslife.reports.summary import LOW_WEIGHT
 from bslife.results.influence import InfluenceMethods
 from bslife.results.residuals import ResidualMethods
 
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_REPORT_REPLICATES = 49
-_LOW_WEIGHT = 0.5
 _SLIGHT = 0.02  # of the largest leverage: too little to see below zero
 _FOLLOWS = 0.6  # a rank correlation with the residuals
 
@@ -203,10 +203,10 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         panel = case_panel(
             self._spec,
             weights,
-            largest(-weights, MOST_NAMED, -_LOW_WEIGHT),
+            largest(-weights, MOST_NAMED, -LOW_WEIGHT),
             ylabel=f"{which.capitalize()} weight",
             title=f"Weights of the {fit.estimator.name} fit",
-            levels=(_LOW_WEIGHT,),
+            levels=(LOW_WEIGHT,),
         )
         return plot_panel(panel, ax)
 
@@ -241,10 +241,8 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
         influence, outcome = self.get_influence(), self.outcome
         simulator = Simulator(outcome, nrep, rng, censoring, strata)
-        verdict, simulated = (
-            diagnose(self.model, outcome, simulator, groups, 0.05),
-            simulator.envelope,
-        )
+        verdict = diagnose(self.model, outcome, simulator, groups, 0.05)
+        simulated = simulator.envelope
         odd = (verdict.cases.rows if verdict.cases else np.zeros(0, int))[:MOST_NAMED]
         values, ylabel = np.asarray(self.resid_quantile), residual_name("quantile")
         if isinstance(simulated, str):
@@ -256,13 +254,9 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         second = self._residual_panel(values, ylabel, against, 0.0)
         cooks = influence.panel("generalized_cooks")
         if verdict.cases and len(odd):
-            distances, refitted = (
-                cooks.y.copy(),
-                verdict.cases.table["generalized_cooks"].to_numpy(),
-            )
-            distances[verdict.cases.rows] = np.where(
-                np.isnan(refitted), distances[verdict.cases.rows], refitted
-            )
+            distances, rows = cooks.y.copy(), verdict.cases.rows
+            refitted = verdict.cases.table["generalized_cooks"].to_numpy()
+            distances[rows] = np.where(np.isnan(refitted), distances[rows], refitted)
             cooks = replace(cooks, y=distances, title="Case deletion, named cases as in the report")
         last = self._outlier_panel() if against == "index" else self._leverage_panel(influence)
         # Only the report's cases are named. The first panel is sorted, and groups have many rows.

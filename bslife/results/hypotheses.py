@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.families.derivatives import Array
@@ -14,7 +13,7 @@ from bslife.inference import bootstrap, nested
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_count
 from bslife.reports.bootstrap import warn_of_failures
-from bslife.reports.hypothesis_test import HypothesisTest
+from bslife.reports.hypothesis_test import HypothesisTest, chi_square_test
 from bslife.results.base import ResultsBase
 from bslife.results.wald import WaldMethods
 
@@ -29,15 +28,11 @@ class HypothesisMethods(WaldMethods):
         for results in (self, restricted):
             results.outcome.need_likelihood(test)
             results.outcome.need_solution(test)
-        if self.cov_type != "nonrobust":
-            warn(
-                f"{test} trusts the likelihood and ignores cov_type={self.cov_type!r}. Use "
-                "wald_test for a test with this covariance.",
-                InvalidTestWarning,
-            )
-        return nested.restricted_point(
-            self._fit, restricted.outcome.fit
-        ), self.df_modelwc - restricted.df_modelwc
+        self.outcome.warn_of_ignored_covariance(
+            test, "Use wald_test for a test with this covariance."
+        )
+        point = nested.restricted_point(self._fit, restricted.outcome.fit)
+        return point, self.df_modelwc - restricted.df_modelwc
 
     def compare_lr_test(
         self,
@@ -96,9 +91,9 @@ class HypothesisMethods(WaldMethods):
             self._fit.expanded(), null, plan, nrep, np.random.default_rng(rng), n_jobs
         )
         warn_of_failures(nrep - len(ratios), nrep)
-        return HypothesisTest(
-            statistic, float((1 + np.sum(ratios >= statistic)) / (1 + len(ratios))), df
-        )
+        # On a boundary many ratios are zero, and rounding must not break their tie.
+        reached = np.sum(ratios >= statistic - nested.NO_GAIN)
+        return HypothesisTest(statistic, float((1 + reached) / (1 + len(ratios))), df)
 
     def compare_score_test(self, restricted: ResultsBase) -> HypothesisTest:
         """Test a restricted model against this one by Rao's score, with observed information.
@@ -123,4 +118,4 @@ class HypothesisMethods(WaldMethods):
                 "so the score test is undefined. Use compare_lr_test.",
                 InvalidTestWarning,
             )
-        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
+        return chi_square_test(statistic, df)

@@ -19,8 +19,9 @@ from bslife.reports.cases import read_case_sets
 from bslife.reports.columns import shape_design
 from bslife.reports.deletion_plots import outlier_statistic
 from bslife.reports.deletion_table import deletion_frame
-from bslife.reports.hypothesis_test import HypothesisTest
-from bslife.reports.influence import Influence, LocalInfluence, read_perturbation
+from bslife.reports.hypothesis_test import HypothesisTest, chi_square_test
+from bslife.reports.influence import Influence
+from bslife.reports.local_influence import LocalInfluence, read_perturbation
 from bslife.results.base import ResultsBase
 
 _ADJUSTMENTS = (
@@ -92,7 +93,7 @@ class InfluenceMethods(ResultsBase):
                 f"Each case or set is one refit, and these data allow {most:,}; {len(sets):,} were "
                 "given. Use get_influence(), or pass [cases] to delete them together."
             )
-        table = deletion_frame(fit, sets, self.model.exog_names, alpha)
+        table = deletion_frame(fit, sets, self.model.exog_names, alpha, self.use_t)
         lost = table["estimate"].isna().to_numpy().reshape(len(sets), -1)
         lost = lost & ~self._estimate.diverging
         if lost.any():
@@ -186,7 +187,7 @@ class InfluenceMethods(ResultsBase):
         Returns
         -------
         statistic, pvalue : float
-            The statistic and its chi-square p-value.
+            The statistic and its chi-square p-value. With ``use_t``, Wald's p-value is from F.
         df : int
             The number of covariates.
         """
@@ -204,12 +205,8 @@ class InfluenceMethods(ResultsBase):
                 "modelled already. Compare two fits with compare_lr_test."
             )
         design = shape_design(self._spec, covariates)
-        if method != "wald" and self.cov_type != "nonrobust":
-            warn(
-                f"The test of constant shape trusts the likelihood and ignores "
-                f"cov_type={self.cov_type!r}. Use method='wald'.",
-                InvalidTestWarning,
-            )
+        if method != "wald":
+            self.outcome.warn_of_ignored_covariance(what, "Use method='wald'.")
         statistic, df = shape.shape_statistic(self._fit, design, method), design.shape[1] - 1
         if np.isnan(statistic):
             cause = (
@@ -218,4 +215,4 @@ class InfluenceMethods(ResultsBase):
                 else "the varying shape has no finite estimate. Use fewer covariates"
             )
             warn(f"The test of constant shape is undefined: {cause}.", InvalidTestWarning)
-        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
+        return chi_square_test(statistic, df, self.outcome.df if method == "wald" else np.inf)

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
-from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from bslife.families.derivatives import Array
 from bslife.hints import LimitMethod, NewRows, PerRow, Side
@@ -20,7 +18,7 @@ from bslife.inputs.alerts import warn
 from bslife.inputs.formula_design import check_size
 from bslife.inputs.messages import check_choice, listed
 from bslife.inputs.variables import Groups, Variables
-from bslife.reports.hypothesis_test import HypothesisTest
+from bslife.reports.hypothesis_test import HypothesisTest, chi_square_test
 from bslife.reports.limits import check_level, limits_of
 from bslife.reports.predictions import predicted_table
 from bslife.results.predictions import PredictionMethods
@@ -160,16 +158,13 @@ class LifeTestMethods(PredictionMethods):
         if groups.size > min(_MOST_LEVELS, self.nobs / _FEWEST_UNITS_PER_LEVEL):
             raise ValueError(
                 f"{test} needs at most {_MOST_LEVELS} levels, with {_FEWEST_UNITS_PER_LEVEL} or "
-                f"more units each on average, but the {self.nobs:,g} units have {groups.size:,} "
+                f"more units each on average, but the {self.nobs:,.10g} units have {groups.size:,} "
                 "levels. Name the stress with by=, or group it: by=pd.qcut(stress, 4)."
             )
         check_size(len(groups.codes), groups.size, test)
-        if self.cov_type != "nonrobust":
-            warn(
-                f"{test} trusts the likelihood and ignores cov_type={self.cov_type!r}. For a "
-                "test with this covariance, add terms to the model and use wald_test.",
-                InvalidTestWarning,
-            )
+        self.outcome.warn_of_ignored_covariance(
+            test, "For a test with this covariance, add terms to the model and use wald_test."
+        )
         return groups
 
     def life_stress_test(self, by: PerRow | list[str] | None = None) -> HypothesisTest:
@@ -201,7 +196,7 @@ class LifeTestMethods(PredictionMethods):
         """
         groups = self._levels(by, "The test of the life-stress law")
         statistic, df = levels.lack_of_fit(self._fit, groups.codes)
-        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
+        return chi_square_test(statistic, df)
 
     def common_shape_test(self, by: PerRow | list[str] | None = None) -> HypothesisTest:
         """Test one shape for all levels against one for each, by the likelihood ratio.
@@ -245,4 +240,4 @@ class LifeTestMethods(PredictionMethods):
         kept = np.flatnonzero(usable[cases.of_cases(groups.codes, "The level")])
         codes = groups.codes[cases.rows_of(kept)]
         statistic, df = levels.common_shape(self._fit.take(kept), codes, predictor)
-        return HypothesisTest(statistic, float(special.chdtrc(df, statistic)), df)
+        return chi_square_test(statistic, df)

@@ -11,10 +11,17 @@ from bslife.diagnostics import envelope, residuals
 from bslife.hints import Censoring, PerRow, ResidualKind, Seed, Vector
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_choice, check_count
+from bslife.inputs.specifications.base import Specification
 from bslife.reports.envelope import Envelope
 from bslife.results.predictions import PredictionMethods
 
 _TOLERATED_FAILURES = 0.1
+
+
+def check_kind(spec: Specification, kind: str) -> None:
+    """Raise an error unless the model has this kind of residual."""
+    check_choice("kind", kind, residuals.KINDS)
+    spec.refuse(f"{kind} residuals")
 
 
 class ResidualAttributes:
@@ -85,8 +92,7 @@ class ResidualMethods(PredictionMethods, ResidualAttributes):
         Series or ndarray
             One residual for each row.
         """
-        check_choice("kind", kind, residuals.KINDS)
-        self._spec.refuse(f"{kind} residuals")
+        check_kind(self._spec, kind)
         rng = np.random.default_rng(rng) if randomize else None
         values = residuals.residuals(self._fit.cases, self._fit.theta, kind, rng)
         return self._spec.by_row(values, f"resid_{kind}")
@@ -123,8 +129,7 @@ class ResidualMethods(PredictionMethods, ResidualAttributes):
         Envelope
             The pointwise band, a p-value for the whole curve, and the Q-Q plot.
         """
-        check_choice("kind", kind, residuals.KINDS)
-        self._spec.refuse(f"{kind} residuals")
+        check_kind(self._spec, kind)
         check_count("nrep", nrep, least=envelope.FEWEST_REPLICATES)
         self.outcome.need_solution("An envelope")
         envelope.refuse_too_many_replicates(self._fit, nrep)

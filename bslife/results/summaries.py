@@ -14,8 +14,8 @@ from bslife.reports.display import Displayed, model_caption
 from bslife.reports.limits import parameter_limits
 from bslife.reports.lives import life_notes
 from bslife.reports.predictions import with_limits
-from bslife.reports.summary import FitSummary
-from bslife.reports.tables import TextSummary, number
+from bslife.reports.summary import FitSummary, shown_names
+from bslife.reports.tables import TextSummary, formatter
 from bslife.results.intervals import IntervalMethods
 
 if TYPE_CHECKING:
@@ -42,8 +42,7 @@ class SummaryMethods(Displayed, IntervalMethods):
         keywords: dict[str, Any],
     ) -> FitSummary:
         check_alpha(alpha)
-        if xname is not None and len(xname) != self.model.nparams:
-            raise ValueError(f"xname needs {self.model.nparams} names, one for each parameter.")
+        names = shown_names(self._spec, xname)
         chosen = self._limit_method(method, keywords, self.df_modelwc)
         limits = parameter_limits(self.outcome, chosen, alpha, "both")
         columns = self.params, self.bse, self.tvalues, self.pvalues, limits
@@ -51,23 +50,14 @@ class SummaryMethods(Displayed, IntervalMethods):
         if method == "rstar":
             medians = np.asarray(parameter_limits(self.outcome, chosen, 0.5, "lower"))[:, 0]
         criteria = (self.llf, self.aic, self.bic) if self.outcome.is_ml else ()
-        names = self.model.exog_names if xname is None else list(xname)
         outcome, spec, lives = self.outcome, self._spec, []
         if self.converged:
             lives = life_notes(
                 spec, lambda *asked: with_limits(outcome, spec.request(*asked), chosen), alpha
             )
+        table = np.column_stack(columns)
         return FitSummary(
-            self.outcome,
-            np.column_stack(columns),
-            criteria,
-            names,
-            yname,
-            title,
-            alpha,
-            method,
-            medians,
-            lives,
+            outcome, table, criteria, names, yname, title, alpha, method, medians, lives
         )
 
     def summary(
@@ -138,5 +128,5 @@ class SummaryMethods(Displayed, IntervalMethods):
         from bslife.reports.frame_summary import FrameSummary  # summary2 is slow to import
 
         parts = self._summarized(yname, xname, title, alpha, method, keywords)
-        shown = parts.tables(number if float_format is None else float_format.__mod__)
+        shown = parts.tables(formatter(float_format))
         return FrameSummary([pd.DataFrame(parts.facts()), parts.frame()], shown, parts.notes())

@@ -18,7 +18,7 @@ from statsmodels.stats.contrast import (
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from bslife.families.derivatives import Array
-from bslife.hints import Hypotheses, Table
+from bslife.hints import Hypotheses, Names, Table
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import listed, suggestion
 from bslife.results.base import ResultsBase
@@ -56,11 +56,9 @@ class WaldMethods(ResultsBase):
         DataFrame or ndarray
             A combination is NaN only if it involves a parameter that diverges.
         """
-        cov = (
-            self.normalized_cov_params * (1.0 if scale is None else scale)
-            if cov_p is None
-            else cov_p
-        )
+        cov = cov_p
+        if cov is None:
+            cov = self.normalized_cov_params * (1.0 if scale is None else scale)
         if r_matrix is None and column is None and other is None:
             return cov
         cov = np.asarray(cov)
@@ -187,7 +185,7 @@ class WaldMethods(ResultsBase):
         self,
         skip_single: bool = False,
         extra_constraints: list[tuple[str, Any]] | None = None,
-        combine_terms: Sequence[str] | None = None,
+        combine_terms: Names | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
         """Test each term of the formulas, with all of its columns together.
@@ -198,7 +196,7 @@ class WaldMethods(ResultsBase):
             Whether to leave out terms with one column.
         extra_constraints : list of (str, hypothesis), optional
             More rows for the table.
-        combine_terms : list of str, optional
+        combine_terms : str or list of str, optional
             For each, a joint test of all terms whose names contain it.
         scalar : bool
             As in :meth:`wald_test`.
@@ -209,30 +207,25 @@ class WaldMethods(ResultsBase):
             As in statsmodels. Fixed parameters are not tested.
         """
         free = np.diag(self.model.fixed_paramsmask.astype(float))
-        terms = {
+        every = {
             name: free[part][free[part].any(axis=1)] for name, part in self._spec.terms.items()
         }
+        terms = {name: rows for name, rows in every.items() if len(rows)}
         tests = [(name, rows) for name, rows in terms.items() if len(rows) > skip_single]
-        for piece in combine_terms or []:
-            if not any(piece in name for name in terms):
-                raise ValueError(f"No term contains {piece!r}. {suggestion(piece, terms)}")
-            tests.append(
-                (piece, np.vstack([rows for name, rows in terms.items() if piece in name]))
-            )
-        tests += extra_constraints or []
-        results = [self.wald_test(hypothesis, scalar=scalar) for _, hypothesis in tests]
-        table = pd.DataFrame(
-            [
-                (
-                    test.statistic,
-                    test.pvalue if not scalar else float(test.pvalue),
-                    int(test.df_num if self.use_t else test.df_denom),
+        for piece in [combine_terms] if isinstance(combine_terms, str) else combine_terms or []:
+            if not (joint := [rows for name, rows in terms.items() if piece in name]):
+                raise ValueError(
+                    f"No estimated term contains {piece!r}. {suggestion(piece, terms)}"
                 )
-                for test in results
-            ],
-            index=[name for name, _ in tests],
-            columns=["statistic", "pvalue", "df_constraint"],
-        )
+            tests.append((piece, np.vstack(joint)))
+        tests += extra_constraints or []
+        found = []
+        for _, hypothesis in tests:
+            test = self.wald_test(hypothesis, scalar=scalar)
+            df = int(test.df_num if self.use_t else test.df_denom)
+            found.append((test.statistic, float(test.pvalue) if scalar else test.pvalue, df))
+        columns = ["statistic", "pvalue", "df_constraint"]
+        table = pd.DataFrame(found, [name for name, _ in tests], columns)
         if self.use_t:
             table["df_denom"] = self.df_resid_inference
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
@@ -275,16 +268,13 @@ class WaldMethods(ResultsBase):
             )
         info, term = formulas.location.info, factors[term_name]
         coding = codings[term][0].contrast_matrices[term.factors[0]].matrix
-        levels = (
-            info.factor_infos[term.factors[0]].categories
-            if factor_labels is None
-            else factor_labels
-        )
+        levels = factor_labels
+        if levels is None:
+            levels = info.factor_infos[term.factors[0]].categories
         if len(levels) != len(coding):
             raise ValueError(f"factor_labels needs {len(coding)} labels, one for each level.")
-        if (
-            cells := len(levels) * (len(levels) - 1) // 2 * self.model.nparams
-        ) > _MOST_CONTRAST_CELLS:
+        cells = len(levels) * (len(levels) - 1) // 2 * self.model.nparams
+        if cells > _MOST_CONTRAST_CELLS:
             raise ValueError(
                 f"The pairs of {len(levels):,} levels need {cells:,} contrast values, and the "
                 f"limit is {_MOST_CONTRAST_CELLS:,}. Merge levels, or state some pairs in t_test()."
