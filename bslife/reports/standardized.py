@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from bslife.families.derivatives import Array
 from bslife.graphics import effects
@@ -23,6 +24,7 @@ from bslife.reports import derived
 from bslife.reports.derived import AnyOutcome, DerivedResults
 from bslife.reports.new_units import counts_of, refuse_undefined
 from bslife.reports.plotted_groups import refuse_too_many, time_axis
+from bslife.reports.predictions import with_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +74,7 @@ class StandardizedResults(DerivedResults):
         self._captions = across, title, ", ".join(map(str, names))
         self._null = {"difference": 0.0, "ratio": 1.0}.get(str(contrast))
         index = pd.DataFrame(settings).set_index(names).index
-        super().__init__(answers, derived.with_at(index, self._points))
+        super().__init__(answers, with_at(index, self._points))
 
     def plot(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
         """Draw a curve for each setting; or, for a single `at`, a row of a forest plot.
@@ -103,11 +105,13 @@ def _read_settings(values: Any, known: list[Any]) -> list[dict[Any, Any]]:
     """Return every combination of the values, of which the first is the reference."""
     if not isinstance(values, Mapping) or not values:
         raise ValueError("values must map covariates to their values, such as {'trt': [1, 2]}.")
-    choices = {name: list(own) if np.ndim(own) else [own] for name, own in values.items()}
+    choices = {name: list(own) if is_list_like(own) else [own] for name, own in values.items()}
     for name, own in choices.items():
         if name not in known:
             hint = suggestion(name, known) if known else "It has none."
             raise ValueError(f"values names {name!r}, which is no covariate of the model. {hint}")
+        if isinstance(values[name], set | frozenset):
+            raise ValueError(f"values[{name!r}] is a set, which has no first value. Pass a list.")
         if not own or pd.isna(own).any() or len(set(own)) < len(own):
             raise ValueError(f"values[{name!r}] must list distinct values, with none missing.")
     if (count := np.prod([float(len(own)) for own in choices.values()])) > _MOST_SETTINGS:
