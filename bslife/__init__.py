@@ -31,7 +31,8 @@ from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import Envelope
 from bslife.reports.forecast import ForecastResults
 from bslife.reports.hypothesis_test import HypothesisTest
-from bslife.reports.influence import Influence, LocalInfluence
+from bslife.reports.influence import Influence
+from bslife.reports.local_influence import LocalInfluence
 from bslife.reports.posterior_diagnosis import BayesDiagnosticReport
 from bslife.reports.posterior_influence import BayesInfluence
 from bslife.reports.predictions import PredictionResults

@@ -44,3 +44,11 @@ def test_rstar_is_not_advised_where_it_is_refused(cov_type, method):
     caution = res.get_prediction({"x": 0}).caution
     assert f'use method="{method}"' in caution
     assert 'or method="rstar"' not in caution
+
+
+def test_a_diagnosis_has_the_t_tests_of_a_separate_fit(veteran):
+    veteran.loc[3, "time"] *= 1000
+    report = fit_with_t(veteran, True).diagnose(nrep=49)
+    assert 3 in report.cases.index
+    separate = fit_with_t(veteran.drop(report.cases.index), True)
+    assert_allclose(report.deletion["pvalue"], separate.pvalues, rtol=1e-4)

@@ -64,7 +64,7 @@ class CaseChecks:
         self.rows = rows = found.flagged
         self.is_counted = bool((fit.cases.counts[rows] > 1).any())
         self.original = pd.DataFrame(
-            np.transpose(wald_columns(fit)), names, ["estimate", "se", "pvalue"]
+            np.transpose(wald_columns(fit, outcome.use_t)), names, ["estimate", "se", "pvalue"]
         )
         self._intercept = [] if spec.intercept is None else [names[spec.intercept]]
 
@@ -78,11 +78,13 @@ class CaseChecks:
         self._counts = fit.cases.counts.copy()
         self._counts[rows] = 0.0
         self.rest = refit_with(fit, self._counts) if len(rows) else fit
-        self.deletion = changes_frame(fit, self.rest, names, alpha).iloc[: None if len(rows) else 0]
+        self.deletion = changes_frame(fit, self.rest, names, alpha, outcome.use_t).iloc[
+            : None if len(rows) else 0
+        ]
         self.flipped = self.flips(self.deletion)
         self.comparison, self.disagree = None, False
         if other is not None:
-            self.comparison = changes_frame(fit, other, names, alpha)
+            self.comparison = changes_frame(fit, other, names, alpha, outcome.use_t)
             slopes = [name for name in spec.parameters.coefficients if name not in self._intercept]
             self.comparison["gap"] = gaps = screening.gaps(fit, other, np.isin(names, slopes))
             self.disagree = bool((np.abs(gaps) > screening.widest_gap(fit)).any()) and not few
