@@ -5,9 +5,14 @@ import re
 from docutils import nodes
 from sphinx.util.nodes import make_refnode
 
-CALL = re.compile(r"(bslife\.|bsf\.|res\.|model\.)?([\w.]+)(\(.*\))?", re.DOTALL)
+CALL = re.compile(r"(bslife\.|bsf\.|res\.|model\.|system\.)?([\w.]+)(\(.*\))?", re.DOTALL)
 OWNERS = ["LifetimeResults.", "LifetimeModel.", "", "graphics.", "simulation."]
-PREFIXES = {"bslife.": [""], "bsf.": ["formula.api."], "model.": ["LifetimeModel."]}
+PREFIXES = {
+    "bslife.": [""],
+    "bsf.": ["formula.api."],
+    "model.": ["LifetimeModel."],
+    "system.": ["CompetingResults."],
+}
 #: Pages on which a bare name means first of all a method of this class.
 SUBJECTS = {"guide/bayes": "BayesResults.", "guide/field_data": "CompetingResults."}
 
