@@ -1,4 +1,16 @@
-"""Lifetime regression for censored data, with robust fits and influence diagnostics."""
+"""Lifetime regression for censored data, with robust fits and influence diagnostics.
+
+Fit a model from a formula, and then ask whether it can be trusted::
+
+    import bslife.formula.api as bsf
+
+    res = bsf.weibull("time ~ x", data, status="event").fit()
+    print(res.summary())
+    print(res.diagnose())
+    res.get_prediction({"x": 1}, "quantile", at=0.1)  # the B10 life
+
+``help(bsf.weibull)`` lists a model's options, and ``bslife.datasets`` has data to try.
+"""
 
 from bslife import datasets, distributions, graphics, planning, simulation
 from bslife.formula.comparison import compare_families
@@ -49,7 +61,7 @@ from bslife.results.lifetime import LifetimeResults
 from bslife.results.marginal import CoxBayesResults, CoxResults, MarginalResults
 from bslife.results.side_by_side import summary_col
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BSMeanModel",

@@ -53,8 +53,8 @@ def read_lifetimes(
             at_zero & exact,
             labels,
             f"{name!r} has a failure at time 0",
-            "Its density is not defined. If it failed before some time, give that time as upper=; "
-            "otherwise drop it.",
+            "Its density is not defined. If it failed before some time, give that time as upper=, "
+            "which replaces status=; otherwise drop it.",
         )
         empty = at_zero if bound is None else at_zero & (bound == np.inf)
     if entry is not None:

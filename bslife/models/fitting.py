@@ -91,6 +91,8 @@ class FittableModel(VariableModel):
         model, spec = self, self.specification
         rows = spec.sample.rows
         covariance = fit_options.read_covariance(cov_type, cov_kwds, estimator == "ml", rows)
+        if cov_kwds and covariance.groups is not None:
+            spec.refuse_changing(cov_kwds["groups"], "groups")
         if covariance.groups is not None and (unlabelled := covariance.groups < 0).any():
             model = self.with_data(fit_options.without_unlabelled(spec, unlabelled, self._missing))
             spec, covariance = model.specification, covariance.take(~unlabelled)

@@ -1,14 +1,17 @@
 """What an object shows as the last line of a notebook's cell, in text and in HTML."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from bslife.diagnostics.rows import largest
 from bslife.inputs.specifications.base import Specification
 from bslife.reports.tables import html_text, wrapped
 
 Block: TypeAlias = str | pd.DataFrame
+_LEADING_CASES = 5
 
 
 def blocks_as_html(heading: str, blocks: Sequence[Block]) -> str:
@@ -44,6 +47,14 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return blocks_as_html(f"{type(self).__name__}: {self._caption()}", self._details())
+
+
+def leading_cases(spec: Specification, measures: Mapping[str, Any], advice: str) -> list[Block]:
+    """Return the few cases that lead in the first of some measures, and what to call next."""
+    columns = {name: np.asarray(values) for name, values in measures.items()}
+    rows = largest(next(iter(columns.values())), _LEADING_CASES)
+    table = {name: values[rows] for name, values in columns.items()}
+    return [pd.DataFrame(table, spec.case_labels[rows]), f"These cases lead. {advice}"]
 
 
 def counted(count: float, noun: str) -> str:

@@ -20,7 +20,7 @@ from bslife.reports.deletion_plots import (
     DELETION_MEASURES,
     DeletionPlots,
 )
-from bslife.reports.display import Displayed
+from bslife.reports.display import Block, Displayed, leading_cases
 from bslife.reports.local_influence import LocalInfluence  # noqa: F401  (pickles name it here)
 from bslife.reports.outcome import Outcome
 
@@ -65,6 +65,10 @@ class Influence(DeletionPlots, Displayed):
     def _caption(self) -> str:
         how = "exact" if self.exact else "one-step"
         return f"{how} deletion of {self._fit.cases.ncases:,} cases"
+
+    def _details(self) -> list[Block]:
+        advice = "summary_frame() has every case and measure, and plot() draws them."
+        return leading_cases(self._spec, {"generalized_cooks": self._cooks}, advice)
 
     def _distances(self, chosen: Array | None) -> Array:
         if self.exact:

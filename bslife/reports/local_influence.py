@@ -21,7 +21,7 @@ from bslife.reports.deletion_plots import (
     leading,
     name_some,
 )
-from bslife.reports.display import Displayed
+from bslife.reports.display import Block, Displayed, leading_cases
 from bslife.reports.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -96,6 +96,10 @@ class LocalInfluence(Displayed):
 
     def _caption(self) -> str:
         return f"{self.scheme}, cmax {self.cmax:.4g}, {self._above.sum()} flagged"
+
+    def _details(self) -> list[Block]:
+        advice = "plot() draws every case."
+        return leading_cases(self._spec, {"curvature": self.curvature, "dmax": self.dmax}, advice)
 
     @property
     def flagged(self) -> pd.Index | Array:

@@ -16,7 +16,7 @@ from bslife.hints import Table, Vector
 from bslife.inputs.messages import check_choice
 from bslife.reports.cases import case_panel
 from bslife.reports.deletion_plots import leading
-from bslife.reports.display import Displayed
+from bslife.reports.display import Block, Displayed, leading_cases
 from bslife.reports.local_influence import LocalInfluence
 from bslife.reports.posterior import PosteriorOutcome
 
@@ -53,6 +53,10 @@ class BayesInfluence(Displayed):
 
     def _caption(self) -> str:
         return f"deletion of {len(self._divergence):,} cases"
+
+    def _details(self) -> list[Block]:
+        advice = "summary_frame() has every case and measure, and plot() draws them."
+        return leading_cases(self._spec, {name: getattr(self, name) for name in _MEASURES}, advice)
 
     @property
     def kl_divergence(self) -> Vector:

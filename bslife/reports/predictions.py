@@ -24,6 +24,7 @@ from bslife.reports.limits import check_level, warn_of_lost_limits
 from bslife.reports.outcome import Outcome
 
 _BLOCK_CELLS = 262_144
+_METHOD_NAMES = {"wald": "Wald", "rstar": "r*"}
 _MISPLACED = {
     ("alpha", "side", "level", "ci"): "The limits are chosen afterwards: "
     "get_prediction(...).summary_frame(alpha=0.1, side='lower').",
@@ -91,7 +92,8 @@ class PredictionResults(Displayed):
         if quantity.at is not None and not several:
             text += " at each row's own value" if np.ndim(quantity.at) else f" at {quantity.at:g}"
         text += ", given survival so far" * (quantity.given is not None)
-        return f"{text}, with 95% limits"
+        method = self._limits.method.name if isinstance(self._limits, _Limits) else "credible"
+        return f"{text}, with 95% {_METHOD_NAMES.get(method, method)} limits"
 
     def _details(self) -> list[Block]:
         try:

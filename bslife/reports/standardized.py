@@ -67,6 +67,7 @@ class StandardizedResults(DerivedResults):
         title = f"{contrast.capitalize()} of {title}" if contrast else f"Standardized {title}"
         if len(request.quantities) == 1 and quantity.at is not None:
             title += f" at {quantity.at:g}"
+        self._base = ", ".join(f"{n} = {describe(v)}" for n, v in settings[0].items() if contrast)
         if contrast:
             settings = settings[1:]
             self._labels = [f"{own} against {self._labels[0]}" for own in self._labels[1:]]
@@ -75,6 +76,10 @@ class StandardizedResults(DerivedResults):
         self._null = {"difference": 0.0, "ratio": 1.0}.get(str(contrast))
         index = pd.DataFrame(settings).set_index(names).index
         super().__init__(answers, with_at(index, self._points))
+
+    def _caption(self) -> str:
+        base = f", against {self._base}" * bool(self._base)
+        return f"{self._captions[1].lower()}{base}, with 95% limits"
 
     def plot(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
         """Draw a curve for each setting; or, for a single `at`, a row of a forest plot.

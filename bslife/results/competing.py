@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bslife.hints import NewRows, PerRow, Seed, Which
-from bslife.inputs.messages import refuse_unknown
+from bslife.inputs.messages import UnknownKeywordError, refuse_unknown
 from bslife.inputs.requests import PREDICTION_KEYWORDS, Request
 from bslife.inputs.saving import SavableResults
 from bslife.reports.derived import DerivedResults
@@ -111,6 +111,11 @@ class CompetingResults(Displayed, SavableResults, SystemPlotMethods):
 
     def _request(self, keywords: dict[str, Any], *arguments: Any) -> Request:
         refuse_misplaced(keywords)
+        if "method" in keywords:
+            raise UnknownKeywordError(
+                "A system has no method=: its limits are Wald's, or with fit_bayes() credible "
+                "ones, which suit few failures. Each of .modes has every method for itself."
+            )
         refuse_unknown(keywords, (*_ARGUMENTS, *PREDICTION_KEYWORDS), "A system's prediction")
         exog, which, at, given, mode, without = arguments
         return self._system.request(exog, which, at, given, mode, without, keywords)

@@ -322,6 +322,16 @@ def test_broken_histories_are_named(column, value, message):
         bsf.weibull(HEART, data, id="id")
 
 
+def test_a_cluster_holds_whole_histories():
+    data = bslife.datasets.load("heart")
+    model = bsf.weibull("Surv(start, stop, event) ~ transplant", data, id="id")
+    assert model.fit(cov_type="cluster", cov_kwds={"groups": data["id"] // 4}).converged
+    with pytest.raises(ValueError, match="groups changes within the history of id 3, 4"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": "stop"})
+    with pytest.raises(ValueError, match="groups changes within"):
+        model.fit().diagnose(groups="transplant")
+
+
 def test_what_a_history_refuses():
     heart, data = bslife.datasets.load("heart"), step_test(30, 0)
     for formula, frame, keywords, message in (

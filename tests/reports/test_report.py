@@ -61,6 +61,15 @@ def test_clean_data_get_a_few_lines(biaxial):
     assert len(str(report).splitlines()) <= 6
 
 
+def test_a_case_that_moves_a_slope_far_is_named_without_an_alarm():
+    data = bslife.datasets.load("leukemia")
+    res, rest = (bsf.exponential("weeks ~ log10_wbc", d).fit() for d in (data, data[:-1]))
+    report, move = res.diagnose(), abs((rest.params - res.params) / res.bse)["log10_wbc"]
+    text = " ".join(str(report).split())
+    assert not report.alarm and "No alarm, but the fit leans on case 16." in text
+    assert f"log10_wbc moves by {move:.1f} standard errors" in text
+
+
 def test_false_alarms_are_rare():
     case = case_named("bs")
     fits = (case.model(case.sample("right", 40, seed)).fit() for seed in range(1, 61))

@@ -91,8 +91,23 @@ def test_users_text_stays_text():
 
 def test_a_prediction_names_its_quantity_and_is_cut_short():
     found = weibull().fit().get_prediction(which="quantile", at=0.1)
-    assert repr(found).startswith("<PredictionResults: quantile at 0.1, with 95% limits>\n")
+    assert repr(found).startswith("<PredictionResults: quantile at 0.1, with 95% Wald limits>\n")
     assert found._repr_html_().count("<tr") < 15
+
+
+def test_a_contrast_names_its_quantity_and_its_base():
+    found = (
+        weibull("time ~ trt").fit().get_standardized({"trt": [1, 2]}, "rmst", 365, contrast="ratio")
+    )
+    assert "ratio of restricted mean life at 365, against trt = 1, with" in repr(found)
+
+
+def test_influence_shows_its_leading_cases():
+    res = weibull().fit()
+    influence, local = res.get_influence(), res.get_local_influence()
+    for shown, measure in ((influence, influence.generalized_cooks), (local, local.curvature)):
+        labels = [int(line.split()[0]) for line in repr(shown).splitlines()[2:7]]
+        assert labels == measure.nlargest(5).index.tolist()
 
 
 def test_a_summary_without_covariates_states_lives():

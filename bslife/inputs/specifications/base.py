@@ -119,6 +119,9 @@ class Specification(ABC):
         """Whether the covariates change with time."""
         return False
 
+    def refuse_changing(self, labels: Any, name: str) -> None:  # noqa: B027
+        """Raise an error if labels that were given by row change within one unit's history."""
+
     @property
     def notes(self) -> list[str]:
         """What a summary should add."""

@@ -20,6 +20,7 @@ from bslife.inputs.dataset import Sample
 from bslife.inputs.frames import as_frame
 from bslife.inputs.histories import Traced, Units, gather_units, trace
 from bslife.inputs.layout import Layout
+from bslife.inputs.messages import listed
 from bslife.inputs.response import count_units
 from bslife.inputs.schedule import Schedule, read_schedule
 from bslife.inputs.specifications.family import FamilySpecification
@@ -104,6 +105,17 @@ class HistorySpecification(FamilySpecification):
     @property
     def has_histories(self) -> bool:
         return True
+
+    def refuse_changing(self, labels: Any, name: str) -> None:
+        rows, units = super().sample.rows, self.units
+        if units.order is None or not (isinstance(labels, str) or len(labels) == rows.total):
+            return
+        codes, owners = rows.codes(labels, name), units.traced.paths.owners
+        if len(changing := np.unique(owners[codes[units.order] != codes[units.firsts][owners]])):
+            raise ValueError(
+                f"{name} changes within the history of id {listed(units.labels[changing])}, but a "
+                "unit is one case. Give all its rows one label."
+            )
 
     @property
     def facts(self) -> list[tuple[str, str]]:

@@ -32,6 +32,12 @@ def p_equals(value: float) -> str:
 
 def case_blocks(checks: CaseChecks, under_rival: str) -> list[str | TextTable]:
     """Return the table of the cases, how they fare `under_rival`, and what they decide."""
+    if (lean := checks.lean) is not None:
+        return [
+            f"No case has more influence than chance allows in so small a sample. Yet without case "
+            f"{lean.label}, {lean.name} moves by {lean.errors:.1f} standard errors, from "
+            f"{number(checks.original['estimate'][lean.name])} to {number(lean.without)}."
+        ]
     if checks.table.empty:
         return ["No case stands out."]
     shown = checks.table.iloc[:_MOST_SHOWN]

@@ -1,11 +1,11 @@
 """The checks of the cases: which stand out, what they decide, and what a robust fit says."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bslife.diagnostics import screening
+from bslife.diagnostics import deletion, screening
 from bslife.diagnostics.changes import change_of_lives
 from bslife.diagnostics.screening import Screening
 from bslife.estimation.fit import Fit
@@ -19,6 +19,33 @@ from bslife.reports.outcome import Outcome
 #: The columns of the table of cases.
 COLUMNS = ("reason", "residual", "outlier_pvalue", "generalized_cooks", "leverage", "robust_weight")
 _GROSS_LEVEL = 1e-4  # an outlier to look up, however little it changes
+_LARGE_MOVE = 2.0  # standard errors
+
+
+class Lean(NamedTuple):
+    """A case, and the coefficient that its deletion moves furthest, in standard errors."""
+
+    label: Any
+    name: str
+    without: float
+    errors: float
+
+
+@np.errstate(all="ignore")
+def _lean(outcome: Outcome, cooks: Array) -> Lean | None:
+    """In a small sample chance alone gives cases so much influence, but the user should know."""
+    fit, spec = outcome.fit, outcome.spec
+    row = np.nan_to_num(cooks).argmax()
+    if not cooks[row] > _LARGE_MOVE**2 or not (count := len(spec.parameters.coefficients)):
+        return None
+    rest = refit_with(fit, deletion.weights_without(fit.cases, np.array([row]))[0])
+    if rest is None:
+        return None
+    (before, errors, _), after = wald_columns(fit), wald_columns(rest)[0]
+    moves = np.nan_to_num(np.abs(after - before) / errors, posinf=0.0)[:count]
+    if moves[j := moves.argmax()] < _LARGE_MOVE:
+        return None
+    return Lean(spec.case_labels[row], spec.parameters.names[j], after[j], moves[j])
 
 
 def _reason(found: Screening, row: int) -> str:
@@ -44,6 +71,8 @@ class CaseChecks:
         The robust fit for a likelihood fit, or the reverse; None if there is none.
     table, deletion, comparison, flipped
         As in the report.
+    lean : Lean or None
+        If no case stands out, one that moves a coefficient far all the same.
     original : DataFrame
         The fit's own estimates, errors and p-values.
     """
@@ -82,6 +111,7 @@ class CaseChecks:
             : None if len(rows) else 0
         ]
         self.flipped = self.flips(self.deletion)
+        self.lean = None if len(rows) or few else _lean(outcome, found.cooks)
         self.comparison, self.disagree = None, False
         if other is not None:
             self.comparison = changes_frame(fit, other, names, alpha, outcome.use_t)

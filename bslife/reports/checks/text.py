@@ -60,6 +60,8 @@ def headline(verdict: Verdict) -> str:
         return f"Take care: {'; '.join(finding.complaint for finding in said)}."
     if not any(finding.check == "distribution" for finding in verdict.findings):
         return "No alarm, but the model could not be checked."
+    if verdict.cases is not None and verdict.cases.lean is not None:
+        return f"No alarm, but the fit leans on case {verdict.cases.lean.label}."
     if verdict.unchecked or verdict.cases is None or verdict.cases.comparison is None:
         return "No sign of trouble, but not every check could be made."
     return "No sign of trouble."

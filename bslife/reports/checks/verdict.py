@@ -129,6 +129,7 @@ def _read_groups(outcome: Outcome, groups: Any, verdict: Verdict) -> Array | Non
         return None
     rows = outcome.spec.sample.rows
     codes, labels = pd.factorize(pd.Series(rows.align_vector(groups, "groups")))
+    outcome.spec.refuse_changing(groups, "groups")
     refuse_rows(codes < 0, rows.labels, "groups is missing", "Give every row a group.")
     if len(labels) < 2:
         raise ValueError("groups has one label, so there are no groups to compare. Leave it out.")
