@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from bslife.families.base import Family
 from bslife.families.derivatives import Array, LogShapes
-from bslife.graphics.style import COLOURS, GREY, SERIES, figure_and_axes, new_figure, plain, tagged
+from bslife.graphics.style import (
+    COLOURS,
+    GREY,
+    SERIES,
+    figure_and_axes,
+    level,
+    new_figure,
+    plain,
+    tagged,
+)
 
 _DASHES = ("-", "--", "-.", ":")
 _SYMBOLS = "osD^vPX"
@@ -52,11 +61,16 @@ def key(label: str, **style: Any) -> Any:
     return Line2D([], [], label=label, **style)
 
 
+def note(text: str, colour: Any) -> Any:
+    """Return a legend entry without a mark; its colour keeps it with its curve in an overlay."""
+    return key(f"  {plain(text)}", linestyle="", color=colour)
+
+
 def band_key(alpha: float) -> Any:
     """Return the legend entry of pointwise confidence bands."""
     from matplotlib.patches import Patch
 
-    return Patch(color=GREY, alpha=0.2, linewidth=0, label=f"{100 * (1 - alpha):g}% limits")
+    return Patch(color=GREY, alpha=0.2, linewidth=0, label=f"{level(alpha)} limits")
 
 
 def with_earlier_keys(ax: Any, handles: Sequence[Any]) -> list[Any]:
@@ -123,6 +137,14 @@ def log_scale(ax: Any, which: str) -> None:
     if low > -5 and high < (5.9 if which == "x" else 7):
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def light_grid(ax: Any, which: Literal["x", "y"], *, minor: bool = False) -> None:
+    """Rule faint lines across the "x" or "y" axis, behind everything, to read values by."""
+    ax.grid(axis=which, color="0.88", linewidth=0.6)
+    if minor:
+        ax.grid(axis=which, which="minor", color="0.95", linewidth=0.5)
+    ax.set_axisbelow(True)
 
 
 class TimeAxis(NamedTuple):

@@ -9,11 +9,15 @@ from bslife.families.derivatives import Array
 from bslife.graphics import axes
 from bslife.graphics.axes import TimeAxis
 from bslife.graphics.style import GREY, plain, tagged
+from bslife.inference.tally import Tally
 
 _CENSORED: dict[str, Any] = {"linestyle": "", "marker": ">", "markersize": 4, "mfc": "none"}
 _STRIP_ROW = 0.032  # of the panel's height
 _MOST_STRIP = 0.3
 _MOST_NUMBERED = 30
+# In points. The panel's size is a low guess, since its layout is not settled yet.
+_PANEL, _LETTER = (300, 240), 5.0
+_SIDES = np.array([(1, 0), (1, -1), (-1, 0), (-1, 1), (1, 1), (-1, -1)])
 _TABLE_TOP, _TABLE_ROW = 40, 12  # points below the axes
 
 
@@ -22,23 +26,36 @@ def units(count: float) -> str:
     return f"{count:,.0f}" if count >= 100 or count == round(count) else f"{count:.3g}"
 
 
-def number_ties(ax: Any, ties: Sequence[tuple[float, float, float, Any]]) -> None:
-    """Write beside each ``(x, y, count, colour)`` its count, unless they would be a crowd."""
-    taken: list[Array] = []
-    for x, y, count, colour in ties if len(ties) <= _MOST_NUMBERED else ():
-        place = (ax.transScale + ax.transLimits).transform((x, y))
-        side = -1 if any((np.abs(place - other) < 0.03).all() for other in taken) else 1
-        taken.append(place)
-        ax.annotate(
-            f"\u00d7{units(count)}",
-            (x, y),
-            (5 * side, -4 * side),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
-            size="x-small",
-            color=colour,
-        )
+def rounded(value: float) -> str:
+    """Return an estimate as text, to four significant digits."""
+    return f"{float(f'{value:.4g}'):,.9g}"
+
+
+def number_ties(ax: Any, ties: Sequence[tuple[float, float, float, Any]], marks: Array) -> None:
+    """Write beside each ``(x, y, count, colour)`` its count, unless they would be a crowd.
+
+    The largest come first, and one is left out if it would cover another or any of the ``(x, y)``
+    `marks`. The scales and limits must be set already.
+    """
+    if not 0 < len(ties) <= _MOST_NUMBERED:
+        return
+    ax.autoscale_view()
+    to_axes, taken = ax.transScale + ax.transLimits, list[tuple[Array, Array]]()
+    places = to_axes.transform(marks) * _PANEL
+    for x, y, count, colour in sorted(ties, key=lambda tie: -tie[2]):
+        text, place = f"\u00d7{units(count)}", to_axes.transform((x, y)) * _PANEL
+        half = np.array([_LETTER * len(text) / 2, _LETTER * 0.8])
+        for direction in _SIDES:
+            offset = direction * (half + np.array([4.0, 0.0]))
+            covers = (np.abs(places - place - offset) < half + 2).all(axis=1).any()
+            if not covers and all(
+                (np.abs(at - place - offset) > half + own).any() for at, own in taken
+            ):
+                taken.append((place + offset, half))
+                style = {"ha": "center", "va": "center", "size": "x-small", "color": colour}
+                style["bbox"] = {"fc": "white", "ec": "none", "alpha": 0.6, "pad": 0.3}
+                ax.annotate(text, (x, y), tuple(offset), textcoords="offset points", **style)
+                break
 
 
 def draw_censored(ax: Any, groups: Sequence[tuple[Any, Array]], time: TimeAxis) -> list[Any]:
@@ -82,8 +99,8 @@ def draw_censored(ax: Any, groups: Sequence[tuple[Any, Array]], time: TimeAxis) 
     return [axes.key("Right-censored", **_CENSORED)]
 
 
-def draw_at_risk(ax: Any, times: Array, rows: Sequence[tuple[str, Any, Array]]) -> None:
-    """Write below the axes a line for each ``(name, colour, counts at the times)``."""
+def draw_at_risk(ax: Any, groups: Sequence[tuple[str, Any, Tally]], time: TimeAxis) -> None:
+    """Write below the time axis's ticks a line of counts for each ``(name, colour, tally)``."""
 
     def write(text: str, x: float, line: int, across: Any, shift: float, **style: Any) -> None:
         ax.annotate(
@@ -97,10 +114,18 @@ def draw_at_risk(ax: Any, times: Array, rows: Sequence[tuple[str, Any, Array]]) 
             **style,
         )
 
-    first = len(tagged(ax, "at risk")) + 1
-    if first == 1:
-        write("At risk", 0, 0, "axes fraction", -22, ha="right", color=GREY)
-    for line, (name, colour, counts) in enumerate(rows, first):
+    def start_line(name: str, colour: Any) -> int:
+        line = len(tagged(ax, "at risk"))
         write(plain(name), 0, line, "axes fraction", -22, ha="right", color=colour, gid="at risk")
-        for x, count in zip(times, counts, strict=True):
+        return line
+
+    first, last = ax.get_xlim()
+    ticks = np.array([tick for tick in ax.get_xticks() if first <= tick <= last])
+    with np.errstate(divide="ignore"):
+        log_times = ticks if time.log_response else np.log(np.maximum(ticks, 0))
+    if groups[0][0] and not tagged(ax, "at risk"):
+        start_line("At risk", GREY)
+    for name, colour, tally in groups:
+        line = start_line(name or "At risk", colour)
+        for x, count in zip(ticks, tally.at_risk(log_times), strict=True):
             write(units(count), x, line, "data", 0, ha="center", color=colour)

@@ -1,4 +1,4 @@
-"""Fitted survival, hazard and probability curves beside their nonparametric estimates."""
+"""Fitted survival, incidence and hazard curves beside their nonparametric estimates."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from bslife.inference.tally import Tally
 
 CENSORED_TICK: dict[str, Any] = {"linestyle": "", "marker": "|", "markersize": 6, "mew": 0.7}
 _INSPECTION: dict[str, Any] = {"linestyle": "", "marker": "s", "markersize": 3.5, "mfc": "white"}
+_GAPPED = (0, (2.5, 3.5))  # a line behind shows through
 _MOST_TICKS = 40
 _WIDE_RATIO = 20
 _SHOWN_SHARE = 1e-6
@@ -24,7 +25,8 @@ class Curve(NamedTuple):
     """A group's fitted curve over log times, and its data unless it stands for new rows.
 
     `plateau` is the height at which the curve levels off, or 0 if it does not. `estimates` are
-    for the legend of probability paper.
+    for the legend of probability paper. A curve that `is_total` combines the others, so it may run
+    along one of them.
     """
 
     label: str
@@ -33,13 +35,15 @@ class Curve(NamedTuple):
     plateau: float = 0.0
     tally: Tally | None = None
     estimates: str = ""
+    is_total: bool = False
 
 
 class Captions(NamedTuple):
     """What the curves share: the time axis, the family, the groups' name and the bands' alpha.
 
-    `label` and `colours` are the user's choices, if any. `shapes` are the estimates that the
-    curves have in common, and `mixed` tells that not all curves are of the family.
+    `label` and `colours` are the user's choices, if any. `notes` on all of the curves are for the
+    legend of probability paper. `mixed` tells that not all curves are of the family, and
+    `splitter` is the argument that would split the rows.
     """
 
     time: TimeAxis
@@ -48,8 +52,9 @@ class Captions(NamedTuple):
     alpha: float | None
     label: str = ""
     colours: Sequence[Any] = ()
-    shapes: str = ""
+    notes: Sequence[str] = ()
     mixed: bool = False
+    splitter: str = "by"
 
 
 class Look(NamedTuple):
@@ -57,7 +62,7 @@ class Look(NamedTuple):
 
     name: str
     colour: Any
-    dashes: str
+    dashes: Any
     symbol: str
 
 
@@ -65,7 +70,7 @@ def looks_of(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[
     """Tell the curves apart, from each other and from those on the axes already."""
     chosen = captions.colours
     alike = len(curves) > 1 and len(set(map(str, chosen))) == 1
-    return [
+    looks = [
         Look(
             ": ".join(filter(None, (captions.label, curve.label))),
             chosen[own] if chosen else axes.colour(own + panel.earlier),
@@ -74,28 +79,33 @@ def looks_of(panel: Panel, curves: Sequence[Curve], captions: Captions) -> list[
         )
         for own, curve in enumerate(curves)
     ]
+    if curves[-1].is_total:
+        is_free = not (chosen or panel.earlier)
+        looks[-1] = looks[-1]._replace(
+            colour="0.15" if is_free else looks[-1].colour, dashes=_GAPPED
+        )
+    return looks
+
+
+def _draw_curve(ax: Any, curve: Curve, look: Look, captions: Captions) -> Any:
+    """Draw a line with its band and plateau, and return the line."""
+    band, times = curve.fitted, captions.time.values(curve.fitted.points)
+    style = {"color": look.colour, "linestyle": look.dashes, "linewidth": 1.8, "gid": SERIES}
+    (line,) = ax.plot(
+        times, band.centre, label=plain(look.name or f"{captions.family} fit"), **style
+    )
+    if _SHOWN_SHARE < curve.plateau < 1 - _SHOWN_SHARE:
+        ax.axhline(curve.plateau, color=look.colour, linestyle=":", linewidth=1.2)
+    if band.limits is not None:
+        ax.fill_between(times, *band.limits.T, color=look.colour, alpha=0.13, linewidth=0)
+    return line
 
 
 def draw_fitted(
     ax: Any, curves: Sequence[Curve], looks: Sequence[Look], captions: Captions
 ) -> list[Any]:
     """Draw the lines and bands, and return their legend entries."""
-    handles = []
-    for (_, band, _, plateau, *_), (label, colour, dashes, _) in zip(curves, looks, strict=True):
-        times = captions.time.values(band.points)
-        handles += ax.plot(
-            times,
-            band.centre,
-            color=colour,
-            linestyle=dashes,
-            linewidth=1.8,
-            gid=SERIES,
-            label=plain(label or f"{captions.family} fit"),
-        )
-        if _SHOWN_SHARE < plateau < 1 - _SHOWN_SHARE:
-            ax.axhline(plateau, color=colour, linestyle=":", linewidth=1.2)
-        if band.limits is not None:
-            ax.fill_between(times, *band.limits.T, color=colour, alpha=0.13, linewidth=0)
+    handles = [_draw_curve(ax, *own, captions) for own in zip(curves, looks, strict=True)]
     if any(look.name for look in looks):
         handles.append(
             axes.key(
@@ -108,7 +118,7 @@ def draw_fitted(
     if captions.alpha is not None:
         handles.append(axes.band_key(captions.alpha))
     ax.set_xlabel(plain(captions.time.name))
-    caution_of_bias(ax, [observed for _, observed in with_data(curves)], "by")
+    caution_of_bias(ax, [observed for _, observed in with_data(curves)], captions.splitter)
     return handles
 
 
@@ -141,6 +151,16 @@ def given_entry(quantity: str, origins: Sequence[float], time: TimeAxis) -> str:
     return f"{quantity}, given alive at {time.values(origins[0]):.4g}"
 
 
+def _greyed_if_drawn(ax: Any, steps: Array) -> bool:
+    """Turn an observed curve grey, with its marks, if it is there already: it is shared."""
+    drawn = tagged(ax, "observed")
+    colours = [str(own.get_color()) for own in drawn if np.array_equal(own.get_xydata(), steps)]
+    for line in drawn:
+        if str(line.get_color()) in colours:
+            line.set_color(GREY)
+    return bool(colours)
+
+
 def draw_observed(
     ax: Any, observed: ObservedSurvival, time: TimeAxis, colour: str, start: float
 ) -> None:
@@ -151,9 +171,7 @@ def draw_observed(
         knots = np.where(np.isneginf(knots), start, knots)
     heights = np.append(1.0, observed.survival).repeat(2)
     steps = np.column_stack([time.values(knots), heights])
-    if any(np.array_equal(line.get_xydata(), steps) for line in tagged(ax, "observed")):
-        for line in tagged(ax, "observed"):  # several fits share these data
-            line.set_color(GREY)
+    if _greyed_if_drawn(ax, steps):
         return
     look = {"color": colour, "gid": "observed"}
     ax.plot(*steps.T, linewidth=0.9, label=f"_{observed.method}", **look)
@@ -204,17 +222,37 @@ def survival_figure(
         ax.autoscale(axis="x")
     frame_survival(ax, origins, time)
     if at_risk:
-        first, last = ax.get_xlim()
-        ticks = np.array([tick for tick in ax.get_xticks() if first <= tick <= last])
-        with np.errstate(divide="ignore"):
-            logs = ticks if time.log_response else np.log(np.maximum(ticks, 0))
-        rows = [
-            (look.name, look.colour, curve.tally.at_risk(logs))
-            for look, curve in zip(looks, curves, strict=True)
-            if curve.tally
-        ]
-        counts.draw_at_risk(ax, ticks, rows)
+        tallies = zip(looks, curves, strict=True)
+        counts.draw_at_risk(ax, [(k.name, k.colour, c.tally) for k, c in tallies if c.tally], time)
     return panel.finish(handles + observed_keys([item[1] for item in data]), captions.groups)
+
+
+def incidence_figure(
+    curves: Sequence[Curve],
+    shares: Sequence[Array],
+    observed: ObservedSurvival,
+    tally: Tally | None,
+    captions: Captions,
+    ax: Any,
+) -> Any:
+    """Draw the modes' fitted incidences, each over its `shares` after the `observed` failures."""
+    panel, time = Panel(ax), captions.time
+    ax, handles = panel.ax, []
+    corners = time.values(np.array([observed.origin, *observed.upper, observed.end]))
+    for curve, look, own in zip(curves, looks_of(panel, curves, captions), shares, strict=True):
+        handles.append(_draw_curve(ax, curve, look, captions))
+        steps = np.column_stack([corners, [0.0, *own, own[-1]]])
+        if not _greyed_if_drawn(ax, steps):
+            ax.step(*steps.T, where="post", color=look.colour, linewidth=0.9, gid="observed")
+    handles.append(axes.key(observed.method, linewidth=0.9))
+    if captions.alpha is not None:
+        handles.append(axes.band_key(captions.alpha))
+    ax.set_xlabel(plain(time.name))
+    ax.set_ylabel(given_entry("Share failed from the mode", [observed.origin], time))
+    caution_of_bias(ax, [observed], captions.splitter)
+    if tally:
+        counts.draw_at_risk(ax, [(captions.label, GREY, tally)], time)
+    return panel.finish(handles, captions.groups)
 
 
 def hazard_figure(curves: Sequence[Curve], captions: Captions, ax: Any) -> Any:

@@ -14,6 +14,7 @@ from bslife.graphics.style import (
     BLUE,
     COLOURS,
     GREY,
+    KIND_NAMES,
     MARKERS,
     RED,
     SERIES,
@@ -29,12 +30,6 @@ MOST_NAMED = 8
 _MOST_STEMS = 500
 _FAINT = "0.65"
 _MOST_VECTOR_POINTS = 5000
-_KIND_NAMES = {
-    "exact": "Failure",
-    "right": "Right-censored",
-    "left": "Left-censored",
-    "interval": "Interval-censored",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,12 +192,12 @@ def _draw(panel: Panel, ax: Any, usual: Any = BLUE, marked: Any = RED) -> Names:
         ylabel += "\n(triangles are only bounds)"
     if not finite.all():
         title += f" ({np.sum(~finite):,} not finite, left out)"
-    ax.set(xlabel=plain(panel.xlabel), ylabel=plain(ylabel), xscale=panel.xscale)
+    ax.set(xlabel=plain(panel.xlabel), ylabel=plain(ylabel))
     ax.set_title(plain(title.strip()), fontsize=10, loc="left")
     if panel.ticks:
         _name_ticks(ax, panel.ticks)
     elif panel.xscale == "log":
-        _plain_log_ticks(ax.xaxis, np.ptp(np.log10(x)))
+        axes.log_scale(ax, "x")
     else:
         ax.locator_params(axis="x", nbins=6)  # leverages and case numbers can be long
     names = [name for name, keep in zip(panel.names, shown, strict=True) if keep]
@@ -244,21 +239,10 @@ def _name_ticks(ax: Any, names: Sequence[str]) -> None:
     ax.set_xticks(range(len(names)), map(plain, names), fontsize=8, **slant)
 
 
-def _plain_log_ticks(axis: Any, decades: float) -> None:
-    from matplotlib import ticker
-
-    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0)
-    axis.set_major_locator(ticker.LogLocator(subs=steps) if decades > 1 else ticker.MaxNLocator(5))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_locator(ticker.NullLocator())
-
-
 def _legend_handles(kinds: Array, tint: str = BLUE) -> list[Any]:
     """Return one legend entry for each kind of row; none if every failure time is exact."""
-    from matplotlib.lines import Line2D
-
     return [
-        Line2D([], [], label=_KIND_NAMES[kind], **_marker_style(kind, tint, 4))
+        axes.key(KIND_NAMES[kind], **_marker_style(kind, tint, 4))
         for code, kind in enumerate(MARKERS)
         if kinds.any() and (kinds == code).any()
     ]

@@ -8,13 +8,9 @@ import numpy as np
 from bslife.families.derivatives import Array
 from bslife.graphics import axes
 from bslife.graphics.axes import Panel
-from bslife.graphics.style import BLUE, GREY, figure_and_axes, new_figure, plain
+from bslife.graphics.style import BLUE, GREY, figure_and_axes, level, new_figure, plain
 
 _REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--"}
-
-
-def _level(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"
 
 
 def _written(row: Array) -> str:
@@ -45,7 +41,7 @@ def forest(
         ax.set_xlim(np.exp([ends.min() - margin, ends.max() + margin]))
         axes.log_scale(ax, "x")
     ax.set_yticks(heights, [plain(label) for label in labels])
-    ax.set(ylim=(len(labels) - 0.4, -0.6), xlabel=f"{plain(title)}, with {_level(alpha)} limits")
+    ax.set(ylim=(len(labels) - 0.4, -0.6), xlabel=f"{plain(title)}, with {level(alpha)} limits")
     numbers = ax.secondary_yaxis("right")
     numbers.set_yticks(heights, [_written(row) for row in table], fontsize="small")
     numbers.spines["right"].set_visible(False)
@@ -61,12 +57,8 @@ def bands(
     null: float | None,
     alpha: float | None,
     ax: Any,
-    observed: tuple[str, Sequence[tuple[Array, Array]]] | None = None,
 ) -> Any:
-    """Draw labelled curves of values and limits; `captions` name x, y and the legend.
-
-    `observed` is a method's name, and the corners of one step function for each curve.
-    """
+    """Draw labelled curves of values and limits; `captions` name x, y and the legend."""
     panel, handles, order = Panel(ax), [], np.argsort(points)
     for number, (label, table) in enumerate(curves.items()):
         style = {"color": axes.colour(number), "linestyle": axes.dashes(number), "linewidth": 1.8}
@@ -74,14 +66,11 @@ def bands(
         if alpha is not None:
             limits = table[order, 1:].T
             panel.ax.fill_between(points[order], *limits, color=style["color"], alpha=0.13, lw=0)
-        if observed:
-            panel.ax.step(*observed[1][number], where="post", color=style["color"], linewidth=0.9)
     if null is not None:
         panel.ax.axhline(null, **_REFERENCE)
     if null == 1:
         axes.log_scale(panel.ax, "y")
     panel.ax.set(xlabel=plain(captions[0]), ylabel=plain(captions[1]))
-    handles += [axes.key(observed[0], linewidth=0.9)] if observed else []
     return panel.finish(handles + ([] if alpha is None else [axes.band_key(alpha)]), captions[2])
 
 
@@ -95,7 +84,7 @@ def calibration(table: Array, when: str, method: str, alpha: float, ax: Any) -> 
     panel.ax.plot(predicted, observed, linestyle="", clip_on=False, **marks)
     panel.ax.set(xlim=(0, top), ylim=(0, top))
     panel.ax.set(xlabel=f"Predicted share failed by {when}", ylabel="Observed share failed")
-    keys = axes.key(f"{method}, {_level(alpha)} limits", linewidth=1.2, **marks)
+    keys = axes.key(f"{method}, {level(alpha)} limits", linewidth=1.2, **marks)
     return panel.finish([keys, axes.key("Perfect calibration", **_REFERENCE)])
 
 
@@ -105,7 +94,7 @@ def forecast(horizons: Array, table: Array, time: str, alpha: float, ax: Any) ->
 
     panel, order = Panel(ax), np.argsort(horizons)
     ax, horizons, table = panel.ax, horizons[order], table[order]
-    names = f"Its {_level(alpha)} limits", f"{_level(alpha)} prediction interval"
+    names = f"Its {level(alpha)} limits", f"{level(alpha)} prediction interval"
     if len(horizons) == 1:
         ax.vlines(horizons, *table[:, 1:3].T, color=BLUE, alpha=0.3, linewidth=14)
         ax.set_xticks(horizons)

@@ -5,23 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bslife.estimation.lifetimes import Lifetimes
 from bslife.families.derivatives import Array
-from bslife.graphics import axes
+from bslife.graphics import axes, counts
 from bslife.graphics.axes import Panel, TimeAxis
-from bslife.graphics.style import GREY, MARKERS, plain
+from bslife.graphics.curves import Captions
+from bslife.graphics.style import GREY, KIND_NAMES, MARKERS, SERIES, plain
 from bslife.inference.cohort import Band
+from bslife.inference.tally import Tally
 
 _ABSOLUTE_ZERO = {"celsius": -273.15, "kelvin": 0.0, "fahrenheit": -459.67}
 _MOST_TICKS = 10
-_MOST_COUNT_LABELS = 25
+_MOST_DESCRIBED = 6
 _MANY_MARKS = 1_000
-_KINDS = {
-    "exact": "Failure",
-    "right": "Right-censored",
-    "left": "Left-censored",
-    "interval": "Interval-censored",
-}
+_INK = "0.2"
 
 
 class StressAxis(NamedTuple):
@@ -57,121 +53,109 @@ class StressAxis(NamedTuple):
 
 def life_stress_figure(
     stresses: Array,
-    lifetimes: Lifetimes,
-    counts: Array,
+    rows: Tally,
     lines: Mapping[float, Band],
     stress: StressAxis,
-    time: TimeAxis,
-    alpha: float | None,
+    captions: Captions,
     held: str,
     ax: Any,
 ) -> Any:
     """Draw the rows and the quantiles of log life; `held` tells the other covariates' values."""
-    panel = Panel(ax)
-    ax, handles = panel.ax, []
-    for number, (probability, band) in enumerate(lines.items()):
-        label = "Median" if probability == 0.5 else f"B{100 * probability:g} life"
+    panel, time = Panel(ax), captions.time
+    ax, handles = panel.ax, list[Any]()
+    colours = captions.colours or [
+        axes.colour(panel.earlier if captions.label or panel.earlier else number)
+        for number in range(len(lines))
+    ]
+    for number, ((probability, band), colour) in enumerate(
+        zip(lines.items(), colours, strict=True)
+    ):
+        name = "Median" if probability == 0.5 else f"B{100 * probability:g} life"
+        style = {"color": colour, "label": plain(": ".join(filter(None, (captions.label, name))))}
+        if str(colour) not in map(str, colours[:number]):  # the next fit takes the next colour
+            style["gid"] = SERIES
         if stress.levels is None:
-            handles += _draw_line(ax, band, time, number, label)
+            entries = _draw_line(ax, band, time, number, style)
         else:
-            shifted = band._replace(points=band.points + 0.1 + 0.3 * (number + 1) / len(lines))
-            handles += _draw_level_quantiles(ax, shifted, time, number, label)
-    handles.reverse()  # the highest line comes first, as in the panel
-    if alpha is not None and stress.levels is None:
-        handles.append(axes.band_key(alpha))
-    handles += _draw_rows(ax, stresses, lifetimes, counts, stress, time)
+            shift = 0.1 + 0.3 * (number + 1) / len(lines) + 0.03 * panel.earlier
+            shifted = band._replace(points=band.points + shift)
+            entries = _draw_level_quantiles(ax, shifted, time, number, style)
+        if stress.use is not None and len(lines) <= _MOST_DESCRIBED:
+            life = time.values(np.interp(stress.use, band.points, band.centre))
+            entries += [axes.note(f"{counts.rounded(life)} in use", colour)] * bool(
+                np.isfinite(life)
+            )
+        handles[:0] = entries  # the highest line comes first, as in the panel
+    if captions.alpha is not None and stress.levels is None:
+        handles.append(axes.band_key(captions.alpha))
+    # Each fit adjusts the times in its own way, so in an overlay they take its colour.
+    is_own = held and (captions.label or panel.earlier)
+    keys, marks = _draw_rows(ax, stresses, rows, stress, time, colours[0] if is_own else None)
     if stress.use is not None:
-        handles.append(ax.axvline(stress.use, color=GREY, linestyle=":", linewidth=1, label="Use"))
+        keys.append(ax.axvline(stress.use, color=GREY, linestyle=":", linewidth=1, label="Use"))
     _rule_stress(ax, stress, np.unique(stresses))
     time.logarithmic(ax, "y")
+    axes.light_grid(ax, "y")
+    if not panel.earlier:
+        ties = [(x, y, count, _INK) for x, y, count in marks[marks[:, 2] > 1]]
+        counts.number_ties(ax, ties, marks[:, :2])
     ax.set(xlabel=plain(stress.name), ylabel=plain(time.name))
     if held:
         ax.set_title(plain(held), loc="left", fontsize="small", wrap=True)
-    return panel.finish(handles)
+    return panel.finish(handles + keys)
 
 
-def _draw_line(ax: Any, band: Band, time: TimeAxis, number: int, label: str) -> list[Any]:
-    colour = axes.colour(number)
+def _draw_line(
+    ax: Any, band: Band, time: TimeAxis, number: int, style: dict[str, Any]
+) -> list[Any]:
     if band.limits is not None:
-        ax.fill_between(
-            band.points, *time.values(band.limits).T, color=colour, alpha=0.13, linewidth=0
-        )
-    style = {"color": colour, "linestyle": axes.dashes(number + 3, always=True), "zorder": 3}
-    return ax.plot(band.points, time.values(band.centre), label=label, **style)
+        limits = time.values(band.limits).T
+        ax.fill_between(band.points, *limits, color=style["color"], alpha=0.13, linewidth=0)
+    dashes = axes.dashes(number + 3, always=True)
+    return ax.plot(band.points, time.values(band.centre), linestyle=dashes, zorder=3, **style)
 
 
 def _draw_level_quantiles(
-    ax: Any, band: Band, time: TimeAxis, number: int, label: str
+    ax: Any, band: Band, time: TimeAxis, number: int, style: dict[str, Any]
 ) -> list[Any]:
-    colour = axes.colour(number)
     if band.limits is not None:
-        ax.vlines(band.points, *time.values(band.limits).T, color=colour, linewidth=1.2)
-    style = {"color": colour, "linestyle": "", "marker": axes.symbol(number), "markersize": 5}
-    return ax.plot(band.points, time.values(band.centre), label=label, **style)
+        ax.vlines(band.points, *time.values(band.limits).T, color=style["color"], linewidth=1.2)
+    marks = {"linestyle": "", "marker": axes.symbol(number), "markersize": 5}
+    return ax.plot(band.points, time.values(band.centre), **marks, **style)
 
 
 def _draw_rows(
-    ax: Any,
-    stresses: Array,
-    lifetimes: Lifetimes,
-    counts: Array,
-    stress: StressAxis,
-    time: TimeAxis,
-) -> list[Any]:
-    """Mark each kind of row, and number the units where several share a mark."""
-    left = lifetimes.bracketed & np.isneginf(lifetimes.lower)
+    ax: Any, stresses: Array, tally: Tally, stress: StressAxis, time: TimeAxis, colour: Any
+) -> tuple[list[Any], Array]:
+    """Mark each kind of row; return the legend entries, and each mark's place and units."""
+    lifetimes, left = tally.lifetimes, tally.lifetimes.left_censored
     kinds = lifetimes.exact, ~lifetimes.failed, left, lifetimes.bracketed & ~left
     low = np.where(left, lifetimes.upper, lifetimes.lower)
     high = np.where(lifetimes.bracketed, lifetimes.upper, low)
     rows = np.column_stack([stresses, low, high])
     drawable = np.isfinite(rows).all(axis=1)
     crowded = drawable.sum() > _MANY_MARKS
-    handles, shared = [], []
-    for (kind, label), mask in zip(_KINDS.items(), kinds, strict=True):
+    if colour is None:
+        colour = "0.55" if crowded else _INK
+    look = {"color": colour, "rasterized": crowded, "zorder": 0.9}
+    keys, drawn = [], [np.empty((0, 3))]
+    for (kind, label), mask in zip(KIND_NAMES.items(), kinds, strict=True):
         if not (mask := mask & drawable).any():
             continue
         marks, which = np.unique(rows[mask], axis=0, return_inverse=True)
         x, middle = marks[:, 0], marks[:, 1:].mean(axis=1)
-        units = np.bincount(which.ravel(), counts[mask])
-        shared += list(np.column_stack([x, time.values(middle), units])[units > 1][:100])
+        units = np.bincount(which.ravel(), tally.counts[mask])
+        drawn.append(np.column_stack([x, time.values(middle), units]))
         shown = axes.distinct_marks(stress.position(x), middle)
-        look = {"color": "0.55" if crowded else "0.2", "rasterized": crowded, "zorder": 0.9}
         if kind == "interval" and not crowded:
             ax.vlines(x[shown], *time.values(marks[shown, 1:]).T, linewidth=0.6, **look)
-        handles += ax.plot(
-            x[shown],
-            time.values(middle[shown]),
-            linestyle="",
-            marker=MARKERS[kind],
-            markersize=(3.5 if kind == "exact" else 5.5) / (1 + crowded),
-            markeredgewidth=0.8 / (1 + crowded),
-            markerfacecolor=look["color"] if kind == "exact" else "white",
-            label=label,
-            **look,
-        )
-    if len(shared) <= _MOST_COUNT_LABELS:
-        _number_marks(ax, shared, stress, np.ptp(rows[drawable, 1:]) if drawable.any() else 0, time)
-    return handles
-
-
-def _number_marks(
-    ax: Any, shared: list[Array], stress: StressAxis, height: float, time: TimeAxis
-) -> None:
-    """Write the counts beside their marks, largest first, leaving out any that would collide."""
-    placed: list[tuple[float, float]] = []
-    width = np.ptp(stress.position([mark[0] for mark in shared])) if shared else 0.0
-    for x, y, units in sorted(shared, key=lambda mark: -mark[2]):
-        u, v = float(stress.position(x)), y if time.log_response else np.log(y)
-        if all(abs(u - a) > width / 25 or abs(v - b) > height / 15 for a, b in placed):
-            placed.append((u, v))
-            ax.annotate(
-                f"{units:g}",
-                (x, y),
-                (5, 0),
-                textcoords="offset points",
-                va="center",
-                size="x-small",
-            )
+        style: dict[str, Any] = {"linestyle": "", "marker": MARKERS[kind], "markersize": 3.5}
+        if kind != "exact":
+            style |= {"markersize": 5.5, "markerfacecolor": "white"}
+        keys.append(axes.key(label, markeredgewidth=0.8, **style))
+        style["markersize"] /= 1 + crowded
+        ax.plot(*drawn[-1][shown, :2].T, label=label, mew=0.8 / (1 + crowded), **style, **look)
+    return keys, np.vstack(drawn)
 
 
 def _rule_stress(ax: Any, stress: StressAxis, tested: Array) -> None:

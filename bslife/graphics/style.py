@@ -10,6 +10,12 @@ BLUE, RED = COLOURS[:2]
 GREY = "#707070"
 #: Markers for exact, right-censored, left-censored and interval-censored times.
 MARKERS = {"exact": "o", "right": "^", "left": "v", "interval": "s"}
+KIND_NAMES = {
+    "exact": "Failure",
+    "right": "Right-censored",
+    "left": "Left-censored",
+    "interval": "Interval-censored",
+}
 #: The tag of one artist for each fitted curve or set of points, so that the next can differ.
 SERIES = "series"
 
@@ -36,6 +42,11 @@ def plain(text: Any) -> str:
     """Return a user's text so that matplotlib shows it as it is: no mathematics, no hiding."""
     text = str(text).replace("$", r"\$")
     return "\u200b" + text if text.startswith("_") else text  # legends skip a leading underscore
+
+
+def level(alpha: float) -> str:
+    """Return the level of some limits, as in "95%"."""
+    return f"{100 * (1 - alpha):g}%"
 
 
 def read_colours(color: Any, count: int) -> list[Any]:

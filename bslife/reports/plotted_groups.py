@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bslife.bayes.curves import PosteriorCohort, PosteriorEstimate
+from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.graphics.axes import MOST_GROUPS, TimeAxis
-from bslife.graphics.counts import units
 from bslife.inference.cohort import Cohort
 from bslife.inference.nonparametric import ObservedSurvival, censoring_selects, observed_survival
 from bslife.inference.tally import Tally
@@ -22,7 +22,6 @@ from bslife.inputs.variables import Groups, describe
 from bslife.reports.outcome import Outcome
 
 _POINTS = 120
-_MOST_SHAPES = 4
 
 
 class PlottedGroup(NamedTuple):
@@ -88,14 +87,17 @@ def fitted_cohort(outcome: Outcome, rows: Any, origin: float) -> Cohort:
 
 
 @np.errstate(all="ignore")
+def is_biased(outcome: Outcome, law: Law, tally: Tally) -> bool:
+    """Tell whether the censoring of some lifetimes depends on their fitted lives under `law`."""
+    lives = law.at(outcome.estimate.log_params)
+    return censoring_selects(*tally, lives.median() / np.mean(lives.spread()))
+
+
 def observed_curve(outcome: Outcome, rows: Any, given: float) -> ObservedSurvival:
     """Return the nonparametric curve of some of the fitted rows."""
     part = outcome.spec.reported.by_row.take(rows)
-    lives = part.law.at(outcome.estimate.log_params)
-    biased = censoring_selects(
-        part.lifetimes, part.counts, lives.median() / np.mean(lives.spread())
-    )
-    return replace(observed_survival(part.lifetimes, part.counts, given), biased=biased)
+    tally = Tally(part.lifetimes, part.counts)
+    return replace(observed_survival(*tally, given), biased=is_biased(outcome, part.law, tally))
 
 
 def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[PlottedGroup]:
@@ -115,43 +117,6 @@ def fitted_groups(outcome: Outcome, groups: Groups, given: float) -> list[Plotte
     if not plotted:
         raise ValueError("No unit was observed beyond given=. Choose an earlier age.")
     return plotted
-
-
-def _has_estimates(outcome: Outcome) -> bool:
-    # A posterior's curve is an average over the draws, which no single estimate describes.
-    return not (isinstance(outcome.estimate, PosteriorEstimate) or outcome.trouble)
-
-
-@np.errstate(all="ignore")
-def group_facts(outcome: Outcome, group: PlottedGroup) -> str:
-    """Return a group's count of failures, and its fitted life if all of its rows share one."""
-    spec, facts = outcome.spec, []
-    if group.tally:
-        lifetimes, counts = group.tally
-        facts.append(f"{units(counts[lifetimes.failed].sum())} of {units(counts.sum())} failed")
-    law = group.cohort.law
-    is_plain = spec.reported.groups is None and not (spec.has_histories or law.has_plateau)
-    if is_plain and _has_estimates(outcome) and spec.intercept is not None:
-        location = np.ravel(law.at(outcome.estimate.log_params).location)
-        if np.ptp(location) < 1e-9:
-            name = "location" if spec.log_response else spec.located
-            facts.append(f"{name} {_rounded(time_axis(spec).values(location[0]))}")
-    return ", ".join(facts)
-
-
-def shape_facts(outcome: Outcome) -> str:
-    """Return the estimates of the shapes that no covariate changes, if they are few."""
-    parameters = outcome.spec.parameters
-    shapes = [
-        f"{name} {_rounded(value)}"
-        for name, value in zip(parameters.names, outcome.estimate.params, strict=True)
-        if name not in parameters.coefficients and name.isidentifier()
-    ]
-    return ", ".join(shapes) if _has_estimates(outcome) and len(shapes) <= _MOST_SHAPES else ""
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.4g}'):,.9g}"
 
 
 def new_rows(

@@ -27,7 +27,7 @@ def usual_abscissa(spec: Specification) -> str:
     return "fitted" if varying_columns(spec) or spec.sample.offset is not None else "index"
 
 
-def far_cases(spec: Specification, deviates: Array) -> Array:
+def _far_cases(spec: Specification, deviates: Array) -> Array:
     """Return the positions of the normal `deviates` that a clean sample is unlikely to reach."""
     return largest(np.abs(deviates), MOST_NAMED, -special.ndtri(min(0.25 / spec.nobs, 0.025)))
 
@@ -90,5 +90,5 @@ def residual_panel(
         known, what = np.isfinite(options["x"]), options["xlabel"]
         values, options["x"] = np.where(known, values, np.nan), np.where(known, options["x"], 0.0)
     options |= {"ylabel": ylabel, "levels": (centre,), "bounds": bounds}
-    far = far_cases(spec, deviates)
+    far = _far_cases(spec, deviates)
     return case_panel(spec, values, far, by_row=True, title=f"Residuals against {what}", **options)

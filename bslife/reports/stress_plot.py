@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bslife.families.derivatives import Array
+from bslife.graphics.curves import Captions
 from bslife.graphics.life_stress import StressAxis, life_stress_figure
+from bslife.graphics.style import read_colours
 from bslife.inference import life_stress
-from bslife.inference.limits import NORMAL, Method
+from bslife.inference.limits import Method
+from bslife.inference.tally import Tally
 from bslife.inputs.alerts import warn
 from bslife.inputs.columns import as_floats
 from bslife.inputs.layout import as_frame
@@ -29,13 +32,15 @@ def plot_life_stress(
     use: Any,
     quantiles: Any,
     alpha: float | None,
+    method: Method,
+    label: Any,
+    color: Any,
     ax: Any,
-    method: Method = NORMAL,
 ) -> Any:
     """Draw the figure that ``LifetimeResults.plot_life_stress`` describes."""
     spec, estimate, variables = outcome.spec, outcome.estimate, Variables(outcome.spec)
     spec.refuse("levels")
-    probabilities = _read_quantiles(quantiles)
+    probabilities, colours = _read_quantiles(quantiles, color)
     stress = _choose_stress(variables, stress, use)
     use = _read_use(variables, stress, use)
     held = {
@@ -64,26 +69,22 @@ def plot_life_stress(
             "left out of the figure. The log link extrapolates safely.",
             UserWarning,
         )
-    time = time_axis(spec)
-    return life_stress_figure(
-        stresses,
-        lifetimes,
-        cases.counts,
-        lines,
-        axis,
-        time,
-        alpha,
-        _caption(held, rows.has_plateau),
-        ax,
-    )
+    name = "" if label is None else str(label)
+    captions = Captions(time_axis(spec), spec.name, "", alpha, name, colours)
+    title = _caption(held, rows.has_plateau)
+    tally = Tally(lifetimes, cases.counts)
+    return life_stress_figure(stresses, tally, lines, axis, captions, title, ax)
 
 
-def _read_quantiles(quantiles: Any) -> Array:
-    probabilities = np.unique(as_floats(np.atleast_1d(quantiles), "quantiles"))
+def _read_quantiles(quantiles: Any, color: Any) -> tuple[Array, list[Any]]:
+    """Return the probabilities in order, and the user's colours for them."""
+    given = as_floats(np.atleast_1d(quantiles), "quantiles")
+    probabilities, places = np.unique(given, return_index=True)
     if not ((probabilities > 0) & (probabilities < 1)).all():
         raise ValueError("quantiles must lie between 0 and 1 (0.1 for the B10 life).")
     refuse_too_many(len(probabilities), "quantiles", "Pass a few, such as (0.1, 0.5).")
-    return probabilities
+    colours = read_colours(color, np.size(given))
+    return probabilities, [colours[place] for place in places] if colours else []
 
 
 def _choose_stress(variables: Variables, stress: Any, use: Any) -> str | None:

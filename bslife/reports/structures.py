@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bslife.estimation.exposure.paths import gauss_rule
+from bslife.estimation.exposure.paths import Paths, gauss_rule
 from bslife.families.derivatives import Array
 from bslife.graphics.structures import exposure_figure
 from bslife.inputs.messages import suggestion
@@ -66,33 +66,33 @@ def _profiles(
     spec: HistorySpecification, values: Array, latest: Array
 ) -> list[tuple[Array, Array]]:
     """Return the ages and stresses along some distinct histories, the longest first."""
-    paths, seen = spec.units.traced.paths, set()
-    drawn: list[tuple[Array, Array]] = []
+    drawn: list[tuple[Paths, Array, float]] = []
     for path in np.argsort(-latest)[: 20 * _MOST_PROFILES]:
-        own, rows = paths.take(np.array([path]))
-        widths = np.minimum(
-            own.widths,
-            np.maximum(latest[path] - own.starts, 0.0) if own.nodes == 1 else latest.max(),
-        )
-        shares = np.array([0.0, 1.0]) if own.nodes == 1 else gauss_rule(own.nodes)[0]
-        ages = (
-            own.starts[:, None]
-            + (widths if own.nodes == 1 else np.nan_to_num(own.widths, posinf=0))[:, None] * shares
-        ).ravel()
-        stresses = values[rows].repeat(2 if own.nodes == 1 else 1)
+        own, rows = spec.units.traced.paths.take(np.array([path]))
         # A history that is the start of one already drawn would only hide behind it.
-        if (key := (tuple(own.starts), tuple(values[rows]))) in seen or len(
-            drawn
-        ) == _MOST_PROFILES:
-            continue
-        seen |= {
-            (key[0][:count], key[1][: count * own.nodes]) for count in range(1, len(own.starts) + 1)
-        }
-        if own.period < np.inf:
-            cycles = np.arange(min(np.ceil(latest[path] / own.period), _MOST_CYCLES))
-            ages, stresses = (
-                (cycles[:, None] * own.period + ages).ravel(),
-                np.tile(stresses, len(cycles)),
-            )
-        drawn.append((ages[ages <= latest[path]], stresses[ages <= latest[path]]))
-    return drawn
+        if not any(
+            np.array_equal(other.starts[: len(own.starts)], own.starts)
+            and np.array_equal(stresses[: len(rows)], values[rows])
+            for other, stresses, _ in drawn
+        ):
+            drawn.append((own, values[rows], latest[path]))
+        if len(drawn) == _MOST_PROFILES:
+            break
+    return [_corners(*history) for history in drawn]
+
+
+def _corners(history: Paths, stresses: Array, last: float) -> tuple[Array, Array]:
+    """Return the points of the line that shows one history up to the age `last`."""
+    if is_stepped := history.nodes == 1:
+        ages = np.column_stack([history.starts, history.starts + history.widths]).ravel()
+        stresses = stresses.repeat(2)
+    else:
+        widths = np.nan_to_num(history.widths, posinf=0)
+        ages = (history.starts[:, None] + widths[:, None] * gauss_rule(history.nodes)[0]).ravel()
+    if history.period < np.inf:
+        cycles = np.arange(min(np.ceil(last / history.period), _MOST_CYCLES))
+        ages = (cycles[:, None] * history.period + ages).ravel()
+        stresses = np.tile(stresses, len(cycles))
+    # The step that is under way at the last age is drawn as far as that.
+    kept = np.count_nonzero(ages < last) + is_stepped
+    return np.minimum(ages[:kept], last), stresses[:kept]

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bslife.diagnostics.residuals import COUNTING_KINDS
+from bslife.families.derivatives import Array
 from bslife.graphics import posterior as figures
 from bslife.graphics.diagnostics import plot_panel, plot_panels
-from bslife.hints import Censoring, Names, NewRows, PerRow, ResidualKind, Seed
+from bslife.hints import Censoring, Names, NewRows, PerRow, Seed
 from bslife.inputs.messages import refuse_unknown, suggestion
 from bslife.inputs.requests import ROW_KEYWORDS
 from bslife.reports.cases import case_panel, read_case_sets
-from bslife.reports.envelope import residual_name
+from bslife.reports.outcome import Outcome
 from bslife.reports.plotted_groups import response_name
 from bslife.reports.posterior_influence import BayesInfluence
-from bslife.reports.residual_panel import residual_panel, usual_abscissa
+from bslife.reports.residual_panel import usual_abscissa
 from bslife.results.bayes_checks import BayesChecks
 from bslife.results.plots import PlotMethods
+from bslife.results.residual_plots import ResidualPlots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ _MOST_TRACES = 40
 _LOWEST_NAMED = 3
 
 
-class BayesPlots(BayesChecks):
+class BayesPlots(BayesChecks, ResidualPlots):
     """The figures of a likelihood fit with credible bands, and those of the chains."""
 
     def _plotter(self, keywords: dict[str, Any]) -> PlotMethods:
@@ -93,17 +94,9 @@ class BayesPlots(BayesChecks):
         -------
         matplotlib.figure.Figure
         """
-        return self._plotter(keywords).plot_hazard(
-            exog,
-            by=by,
-            alpha=alpha,
-            given=given,
-            until=until,
-            label=label,
-            color=color,
-            ax=ax,
-            **keywords,
-        )
+        plotter = self._plotter(keywords)
+        keywords |= {"label": label, "color": color, "ax": ax}
+        return plotter.plot_hazard(exog, by=by, alpha=alpha, given=given, until=until, **keywords)
 
     def plot_probability(
         self,
@@ -119,7 +112,8 @@ class BayesPlots(BayesChecks):
     ) -> Figure:
         """Draw the failures and the predictive distribution on probability paper.
 
-        The line bends a little, since it averages over the shape.
+        The line bends a little, since it averages over the shape. The legend gives posterior
+        medians.
 
         Parameters
         ----------
@@ -141,13 +135,15 @@ class BayesPlots(BayesChecks):
         *,
         quantiles: ArrayLike = (0.1, 0.5, 0.9),
         alpha: float | None = 0.05,
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
     ) -> Figure:
         """Draw the lifetimes against a stress, with the quantiles' medians and credible bands.
 
         Parameters
         ----------
-        stress, use, quantiles, alpha, ax
+        stress, use, quantiles, alpha, label, color, ax
             As in :meth:`LifetimeResults.plot_life_stress`.
 
         Returns
@@ -155,44 +151,11 @@ class BayesPlots(BayesChecks):
         matplotlib.figure.Figure
         """
         return self._plotter({}).plot_life_stress(
-            stress, use, quantiles=quantiles, alpha=alpha, ax=ax
+            stress, use, quantiles=quantiles, alpha=alpha, label=label, color=color, ax=ax
         )
 
-    def _residual_panel(
-        self, values: Any, ylabel: str, against: PerRow, centre: float, bounds: bool = True
-    ) -> Panel:
-        outcome = self.outcome
-        deviates = outcome.deviates(by_row=True)
-        return residual_panel(
-            outcome.at_centre, np.asarray(values), deviates, ylabel, against, centre, bounds
-        )
-
-    def plot_residuals(
-        self,
-        kind: ResidualKind = "quantile",
-        against: PerRow = "fitted",
-        ax: Axes | None = None,
-        *,
-        randomize: bool = False,
-        rng: Seed | None = None,
-    ) -> Figure:
-        """Plot leave-one-out residuals, marking the censored rows and naming the far ones.
-
-        Parameters
-        ----------
-        kind, against, ax, randomize, rng
-            As in :meth:`LifetimeResults.plot_residuals`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        ylabel = residual_name(kind, randomize and kind not in COUNTING_KINDS)
-        values = self.get_residuals(kind, rng, randomize)
-        bounds = not randomize and kind not in COUNTING_KINDS
-        return plot_panel(
-            self._residual_panel(values, ylabel, against, kind == "cox_snell", bounds), ax
-        )
+    def _row_deviates(self) -> tuple[Outcome, Array]:
+        return self.outcome.at_centre, self.outcome.deviates(by_row=True)
 
     def plot_diagnostics(
         self,
@@ -217,9 +180,7 @@ class BayesPlots(BayesChecks):
         values = self.outcome.residuals("quantile", None)
         panels = [
             simulated.panel(),
-            self._residual_panel(
-                values, residual_name("quantile"), usual_abscissa(self._spec), 0.0
-            ),
+            self._residual_panel(values, usual_abscissa(self._spec)),
             BayesInfluence(self.outcome).panel("kl_divergence"),
             self._cpo_panel("Density given the other rows"),
         ]

@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bslife.graphics import curves, probability
-from bslife.graphics.axes import ProbabilityPaper
+from bslife.graphics import curves
 from bslife.graphics.curves import Captions, Curve
 from bslife.graphics.style import read_colours
 from bslife.hints import LimitMethod, NewRows, PerRow
-from bslife.inference.bands import KNOTS, Band
+from bslife.inference.bands import KNOTS
 from bslife.inference.limits import Method
 from bslife.inputs.messages import check_alpha, refuse_unknown
 from bslife.inputs.requests import ROW_KEYWORDS
 from bslife.inputs.variables import Variables
-from bslife.reports import plotted_groups, stress_plot
+from bslife.reports import plotted_groups, probability_plot, stress_plot
 from bslife.reports.limits import warn_of_gaps
 from bslife.reports.plotted_groups import PlottedGroup, read_log_age, time_grid
 from bslife.results.intervals import METHOD_KEYWORDS
@@ -200,8 +199,8 @@ class PlotMethods(PredictionMethods):
 
         The paper is ruled for the fitted shape, so the fit is a straight line for every
         family, and levels with a common shape are parallel. The line bends where covariates
-        vary within a group, and after delayed entry. The legend gives the counts and estimates,
-        and a number beside a mark counts tied failures.
+        vary within a group, and after delayed entry. The legend gives the counts and estimates.
+        A stroke through a mark spans tied failures, and a number counts them where there is room.
 
         Parameters
         ----------
@@ -217,35 +216,7 @@ class PlotMethods(PredictionMethods):
         groups, captions, chosen = self._plotted(
             exog, by, given, alpha, method, label, color, keywords
         )
-        shares = np.concatenate(
-            [[], *(g.observed.plotting_positions()[1] for g in groups if g.observed)]
-        )
-        low, high = (shares.min(), shares.max()) if len(shares) else (0.02, 0.98)
-        span = min(low / 2, 0.05), min((1 + high) / 2, 4 * high)
-        drawn, papers, shown = [], [], [t for g in groups if g.observed for t in g.span()]
-        ends = [group.cohort.quantiles(np.array(span)) for group in groups]
-        shown += [time for pair in ends for time in pair]
-        edges = probability.padded((min(shown), max(shown)))
-        for group, (first, last) in zip(groups, ends, strict=True):
-            # A band stays on the paper for longer than its line. Costly limits are interpolated
-            # between a few times, so only Wald's can afford to run to the edges.
-            cohort, times = group.cohort, first + (last - first) * np.linspace(-0.6, 1.6, 150)
-            if method == "wald":
-                across = np.linspace(edges[0], edges[1], 60)
-                times = np.union1d(times, across[(across < times[0]) | (across > times[-1])])
-            points, survival, limits = cohort.survival(times, alpha, chosen)
-            failed = Band(points, 1 - survival, None if limits is None else 1 - limits[:, ::-1])
-            plateau = cohort.plateau and 1 - cohort.plateau
-            said = plotted_groups.group_facts(self.outcome, group)
-            drawn.append(Curve(group.label, failed, group.observed, plateau, group.tally, said))
-            papers.append(cohort.law.paper(self._estimate.log_params))
-        paper = ProbabilityPaper(papers[0][0], list(np.median([own for _, own in papers], axis=0)))
-        origins = [group.cohort.origin for group in groups]
-        warn_of_gaps(chosen, (curve.fitted for curve in drawn))
-        captions = captions._replace(shapes=plotted_groups.shape_facts(self.outcome))
-        return probability.probability_figure(
-            drawn, origins, paper, span, (min(shown), max(shown)), captions, ax
-        )
+        return probability_plot.plot_probability(self.outcome, groups, captions, chosen, ax)
 
     def plot_life_stress(
         self,
@@ -255,6 +226,8 @@ class PlotMethods(PredictionMethods):
         quantiles: ArrayLike = (0.1, 0.5, 0.9),
         alpha: float | None = 0.05,
         method: LimitMethod = "wald",
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
         **keywords: Any,
     ) -> Figure:
@@ -270,16 +243,21 @@ class PlotMethods(PredictionMethods):
             The covariate along the axis. By default the first in a life-stress law, or else
             the first numeric one.
         use : float or dict, optional
-            The stress in use, to which the lines are extended. A dict may also hold the other
-            covariates, which are otherwise at their median or most common level.
+            The stress in use, to which the lines are extended; the legend gives the lives there.
+            A dict may also hold the other covariates, which are otherwise at their median or
+            most common level.
         quantiles : float or sequence of float
             The probabilities of the lines; 0.1 is the B10 life.
         alpha : float or None
             One minus the level of the bands; None for no bands.
         method : {"wald", "profile", "rstar", "bootstrap"}
             How the bands are found; see :meth:`conf_int`.
+        label : str, optional
+            The fit's name in the legend. Its quantiles then share a colour.
+        color : color or list of colors, optional
+            One colour for all quantiles, or one for each.
         ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+            Where to draw; by default a new figure. Earlier fits on it stay in the legend.
         **keywords
             What :meth:`conf_int` takes for the method.
 
@@ -291,4 +269,6 @@ class PlotMethods(PredictionMethods):
         if alpha is not None:
             check_alpha(alpha)
         chosen = self._limit_method(method, keywords, KNOTS * int(np.size(quantiles)))
-        return stress_plot.plot_life_stress(self.outcome, stress, use, quantiles, alpha, ax, chosen)
+        return stress_plot.plot_life_stress(
+            self.outcome, stress, use, quantiles, alpha, chosen, label, color, ax
+        )

@@ -30,6 +30,9 @@ class SystemPlotMethods:
         *,
         alpha: float | None = 0.05,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
+        at_risk: bool = False,
         ax: Axes | None = None,
     ) -> Figure:
         """Draw the system's fitted survival over the Kaplan-Meier curve of all failures.
@@ -42,15 +45,15 @@ class SystemPlotMethods:
             One minus the level of the pointwise bands; None for no bands.
         until : float, optional
             The last time of the fitted curve; by default the last one observed.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+        label, color, at_risk, ax
+            As in :meth:`LifetimeResults.plot_survival`.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        return SystemFigures(self._system, subset, alpha).survival(until, ax)
+        return SystemFigures(self._system, subset, alpha, label, color).survival(until, at_risk, ax)
 
     def plot_incidence(
         self,
@@ -58,37 +61,50 @@ class SystemPlotMethods:
         *,
         alpha: float | None = 0.05,
         until: float | None = None,
+        label: str | None = None,
+        color: Any = None,
+        at_risk: bool = False,
         ax: Axes | None = None,
     ) -> Figure:
         """Draw the share that has failed from each mode, over Aalen and Johansen's estimate.
 
         Parameters
         ----------
-        subset, alpha, until, ax
-            As in :meth:`plot_survival`.
+        subset, alpha, until, label, color, at_risk, ax
+            As in :meth:`plot_survival`. A list of colours has one for each mode.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        return SystemFigures(self._system, subset, alpha).incidence(until, ax)
+        return SystemFigures(self._system, subset, alpha, label, color).incidence(
+            until, at_risk, ax
+        )
 
     def plot_probability(
-        self, subset: ArrayLike | None = None, *, alpha: float | None = 0.05, ax: Axes | None = None
+        self,
+        subset: ArrayLike | None = None,
+        *,
+        alpha: float | None = 0.05,
+        label: str | None = None,
+        color: Any = None,
+        ax: Axes | None = None,
     ) -> Figure:
         """Draw each mode as if it acted alone, and the system, on probability paper.
 
         The paper is that of the first mode's family, so a mode of another family may curve.
+        The legend gives each mode's failures and estimates, and the system's line is dashed.
 
         Parameters
         ----------
-        subset, alpha, ax
-            As in :meth:`plot_survival`.
+        subset, alpha, label, color, ax
+            As in :meth:`plot_survival`. A list of colours has one for each mode, and a last one
+            for the system.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        return SystemFigures(self._system, subset, alpha).probability(ax)
+        return SystemFigures(self._system, subset, alpha, label, color).probability(ax)
