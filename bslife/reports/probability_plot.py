@@ -23,7 +23,7 @@ from bslife.reports.plotted_groups import PlottedGroup, time_axis
 
 _MOST_SHAPES = 4
 _PAST_B10 = 0.12
-_STRETCH = np.linspace(0, 1, 7)[1:]
+_STRETCH = np.linspace(0, 1, 5)[1:]
 
 
 def paper_span(estimates: Iterable[ObservedSurvival | None]) -> tuple[float, float]:
@@ -102,6 +102,10 @@ def _continued(
         ):
             times = reached + outward * min(length, abs(edge - reached) + 1e-9) * _STRETCH
             parts.append(part := _failed(cohort, times, alpha, method))
+            if part.limits is not None:
+                # The outer limit lies off the paper with the line, so it need not be found.
+                outer = part.limits[:, end]
+                np.copyto(outer, part.centre, where=np.isnan(outer))
             reached, length = times[-1], 2 * length
     if len(parts) == 1:
         return band

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bslife.estimation.alike import Alike
 from bslife.estimation.law import Law
 from bslife.families.derivatives import Array
 from bslife.families.kernels import Logistic
@@ -83,7 +84,9 @@ class SystemFigures:
         quantity = replace(quantity, at=np.median(times), given=given)
         total = Total(quantity, law, self._counts / self._counts.sum())
         values = total.rows(basis.centre)
-        total = total.represented(values, _MOST_ROWS if np.ptp(values) > 0 else 1)
+        alike = Alike.of([values, *law.linear(basis.centre)], len(values))
+        total = replace(total.take(alike.firsts), weights=alike.totals(total.weights))
+        total = total.represented(values[alike.firsts], _MOST_ROWS)
         totals = [replace(total, quantity=replace(quantity, at=at)) for at in times]
         cost = self._system.cost("incidence" if scale == "logit" else "sf")
         answers = basis.answers(basis.forms(totals, cost), scale)
@@ -127,7 +130,7 @@ class SystemFigures:
     def _alone(self, mode: int, log_times: Array, estimates: list[str]) -> Curve:
         """Return a mode's curve, with its Kaplan-Meier curve if that starts with the system's."""
         tally, origin = Tally(self._lifetimes[mode], self._counts), self._observed.origin
-        failures, seen = self._counts @ tally.lifetimes.exact, None
+        failures, seen = float(self._counts @ tally.lifetimes.exact), None
         if failures and (found := observed_survival(*tally, origin)).origin == origin:
             biased = is_biased(self._outcomes[mode], self._laws[mode], tally)
             # Its censored times would only repeat the other modes' failures.

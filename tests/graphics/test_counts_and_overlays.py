@@ -1,5 +1,7 @@
 """Overlays, counts, estimates and index plots, read back from their artists."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,9 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import bslife.formula.api as bsf
+from bslife.graphics.style import GREY
 from tests.graphics.test_diagnostic_figures import names, points
-from tests.graphics.test_fitted_figures import legend, line
+from tests.graphics.test_fitted_figures import band, legend, line
 
 
 @pytest.fixture
@@ -60,6 +63,91 @@ def test_probability_paper_of_the_motors(motor_fit, motors):
     written = [(round(t.xy[0]), int(t.get_text()[1:])) for t in ax.texts if hasattr(t, "xy")]
     assert sorted(written) == sorted((hours, n) for (_, hours), n in tied.items())
     assert_allclose(line(figure, "220")[0][-1], ax.get_xlim()[1])  # its band runs to the edge
+
+
+def test_ties_span_their_units_and_their_counts_do_not_overlap():
+    data = pd.DataFrame({"t": np.arange(1, 27), "e": np.arange(26) < 25, "n": [4] * 25 + [2900]})
+    figure = bsf.weibull("t ~ 1", data, status="e", freq_weights="n").fit().plot_probability()
+    ax = figure.axes[0]
+    hazen = ((np.arange(100) + 0.5) / 3000).reshape(25, 4)
+    assert_allclose(np.array(ax.collections[1].get_segments())[..., 1], hazen[:, [0, -1]])
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) > 8 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_each_bin_of_the_observed_hazard_holds_as_many_failures():
+    rng = np.random.default_rng(0)
+    life, age = 60 * rng.weibull(2, 1000), rng.uniform(0, 36, 1000)
+    data = pd.DataFrame({"t": np.minimum(life, age), "e": life < age})
+    edges = (
+        bsf.weibull("t ~ 1", data, status="e").fit().plot_hazard().axes[0].patches[0].get_data()[1]
+    )
+    failures = np.histogram(data.t[data.e], edges + 1e-9)[0]
+    assert len(failures) > 4 and np.ptp(failures) <= 1
+
+
+def test_a_profile_band_runs_off_the_paper():
+    data = {"t": [90, 100, 120, 9000, 9900, 9900], "e": [1, 1, 0, 1, 0, 0], "g": list("aaabbb")}
+    fit = bsf.weibull("t ~ g", data, status="e").fit()
+    figure = fit.plot_probability(method="profile")
+    for name, drawn in zip("ab", figure.axes[0].collections, strict=True):
+        x, y = drawn.get_paths()[0].vertices.T
+        left, right = figure.axes[0].get_xlim()
+        assert x.min() <= left or y[x == x.min()].max() < 0.05, name
+        assert x.max() >= right or y[x == x.max()].min() > 0.75, name
+    last = line(figure, "a")[0][-1]
+    expected = fit.get_prediction({"g": "a"}, "cdf", last, method="profile").summary_frame()
+    assert_allclose(band(figure, [last]), expected[["ci_lower", "ci_upper"]], 1e-5)
+
+
+def test_groups_with_the_same_data_leave_the_others_their_colours(motors):
+    data = pd.concat([motors, motors[motors.celsius == 150].assign(celsius=140)])
+    fit = bsf.weibull("hours ~ arrhenius(celsius)", data, status="event").fit()
+    lines = fit.plot_survival(by=-data.celsius).axes[0].lines
+    grey = [own.get_color() == GREY for own in lines if own.get_label() == "_Kaplan-Meier"]
+    assert grey == [False, False, False, True]
+
+
+def test_life_stress_overlays(motor_fit):
+    ax = motor_fit.plot_life_stress(quantiles=(0.5, 0.1), color=["red", "blue"], label="A").axes[0]
+    motor_fit.plot_life_stress(quantiles=(0.5, 0.1), label="B", ax=ax)
+    colours = {own.get_label(): own.get_color() for own in ax.lines}
+    assert (colours["A: Median"], colours["A: B10 life"]) == ("red", "blue")
+    assert colours["B: Median"] == colours["B: B10 life"] not in ("red", "blue")
+    assert legend(ax.figure)[3:] == ["B: B10 life", "95% limits", "Failure", "Right-censored"]
+
+
+def test_the_figures_of_modes_have_counts_estimates_and_overlays():
+    rng = np.random.default_rng(0)
+    hot = np.arange(300) % 2
+    lives = pd.DataFrame(np.exp(-2 * hot)[:, None] * rng.weibull(2, (300, 2)), columns=["a", "b"])
+    data = pd.DataFrame({"t": lives.min(axis=1), "mode": lives.idxmin(axis=1), "hot": hot})
+    res = bsf.competing("t ~ hot", data, mode="mode", families="weibull").fit()
+    # The other mode removes the hot units first, so a mode's pooled curve cannot be trusted.
+    assert "subset=" in res.plot_probability(alpha=None).axes[0].get_title("left")
+    figure = res.plot_probability(hot == 0, alpha=None, color=["r", "g", "b"])
+    intercept, _, shape = res.modes["a"].params
+    facts = f"{(data['mode'][hot == 0] == 'a').sum()} failed, scale {np.exp(intercept):.4g}"
+    assert legend(figure)[:2] == ["a", f"  {facts}, shape {shape:.4g}"]
+    total = figure.axes[0].lines[2]
+    assert total.get_color() == "b" and total.is_dashed() and not figure.axes[0].get_title("left")
+    for draw, name in ((res.plot_survival, "second"), (res.plot_incidence, "second: b")):
+        ax = draw(alpha=None, at_risk=True).axes[0]
+        draw(alpha=None, label="second", ax=ax)
+        assert name in legend(ax.figure) and len(ax.texts) > 3
+        for cell in ax.texts[1:]:
+            assert int(cell.get_text()) == (data.t >= cell.xy[0]).sum()
+
+
+def test_a_posteriors_paper_gives_its_medians(small):
+    res = bsf.weibull("t ~ 1", small).fit_bayes(rng=0)
+    intercept, shape = res.draws.median()
+    assert legend(res.plot_probability(alpha=None))[1:4] == [
+        f"  12 of 12 failed, scale {np.exp(intercept):.4g}",
+        f"  shape {shape:.4g}",
+        "  (posterior medians)",
+    ]
 
 
 def test_residuals_against_any_variable(motor_fit, motors):

@@ -172,7 +172,11 @@ def test_the_life_stress_figure_of_the_motors(motor_fit, motors):
     assert_allclose(steps[:, 1] / steps[:, 0], steps[0, 1] / steps[0, 0], rtol=1e-6)
     stops = motors[motors.event == 0].drop_duplicates()
     assert_allclose(line(figure, "Right-censored"), [stops.celsius, stops.hours])
-    assert "10" in [text.get_text() for text in figure.axes[0].texts]
+    assert "\u00d710" in [text.get_text() for text in figure.axes[0].texts]
+    assert legend(figure)[:2] == [
+        "B10 life",
+        f"  {expected.predicted.iloc[0].round(-1):,.0f} in use",
+    ]
 
 
 def test_times_are_moved_to_the_held_covariates(small):
@@ -280,3 +284,11 @@ def test_a_pooled_curve_that_censoring_has_biased_is_marked(motors, veteran):
     assert not marked(stopped.plot_survival())
     trial = bsf.weibull("time ~ karno", veteran, status="event").fit()
     assert not marked(bslife.plot_comparison({"weibull": trial}))
+
+
+def test_a_repeating_stress_is_drawn_to_the_last_age(small):
+    plan = bslife.Schedule({"start": [0, 3], "s": [0.0, 1.0]}, period=5)
+    fit = bsf.weibull("t ~ s", small[["t"]], schedule=plan, fixed={"s": -0.5}).fit()
+    ages, stresses = fit.plot_exposure().axes[0].lines[0].get_data()
+    assert ages[-1] == pytest.approx(small.t.max())
+    assert_allclose(stresses[::2], (ages[::2] + ages[1::2]) / 2 % 5 > 3)
