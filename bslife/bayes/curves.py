@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from bslife.bayes.priors import triangular
 from bslife.bayes.target import in_batches
@@ -25,6 +26,9 @@ from bslife.inference.quantities import Quantity
 _MOST_CELLS = 4_000_000  # draws x times x rows, for one curve of an ordinary family
 _FEWEST_DRAWS = 200
 _MOST_ENTRY_TIMES = 100
+_KNOTS, _TRIAL_DRAWS = 14, 4
+_TOLERANCE = 2e-3  # relative, and far below the Monte Carlo error of the fewest draws
+_ROUNDING = 1e-11
 
 
 def _limits(values: Array, alpha: float | None) -> Array | None:
@@ -88,7 +92,7 @@ class PosteriorCohort(Cohort):
     estimate: PosteriorEstimate
 
     def _over_draws(self, log_times: Array, curve: Callable[..., Array]) -> Array:
-        """Return a ``(draws, times)`` curve of the lives, their entries and their log weights."""
+        """Return a positive ``(draws, times)`` curve of times, lives, entries and log weights."""
         centre = self.estimate.log_params
         # The probabilities tell rows apart by whatever else their law may hold.
         ends = log_times[np.isfinite(log_times)][-1:, None]
@@ -97,13 +101,17 @@ class PosteriorCohort(Cohort):
         law, entry = self.law.take(alike.firsts), self.entry[alike.firsts]
         log_counts = np.log(alike.totals(self.counts))
 
-        def of_batch(batch: Array) -> Array:
-            lives = law.at(batch[:, None])
-            return curve(lives, entry, log_counts - _log_survival(lives, entry))
+        def at(times: Array, draws: Array) -> Array:
+            def of_batch(batch: Array) -> Array:
+                lives = law.at(batch[:, None])
+                return curve(times, lives, entry, log_counts - _log_survival(lives, entry))
 
-        cells = len(log_times) * len(entry)
-        draws = _some(self.estimate.draws, _MOST_CELLS / (cells * self.estimate.cost))
-        return in_batches(of_batch, draws, cells)
+            return in_batches(of_batch, draws, len(times) * len(entry))
+
+        affordable = _MOST_CELLS / (len(log_times) * len(entry) * self.estimate.cost)
+        draws = _some(self.estimate.draws, affordable)
+        is_slow = affordable < len(draws) / 10
+        return _interpolated(at, log_times, draws) if is_slow else at(log_times, draws)
 
     @np.errstate(all="ignore")
     def survival(self, log_times: Array, alpha: float | None = None, *_: Any) -> Band:
@@ -111,19 +119,22 @@ class PosteriorCohort(Cohort):
         log_times = np.unique(np.maximum(log_times, self.origin))
         entries = np.unique(self.entry[(self.entry > self.origin) & (self.entry < log_times[-1])])
         entries = entries[:: len(entries) // _MOST_ENTRY_TIMES + 1]
-        knots = np.unique(np.concatenate([[self.origin], entries, log_times]))
 
-        def curve(lives: Lives, entry: Array, log_weights: Array) -> Array:
+        def cumulative_hazard(
+            times: Array, lives: Lives, entry: Array, log_weights: Array
+        ) -> Array:
+            knots = np.unique(np.concatenate([[self.origin], entries, times]))
             alive = _log_survival(lives, knots[:, None]) + log_weights
             if (entry <= self.origin).all():
-                total = _total(alive, True)
-                return total - total[:, :1]
-            entered = entry <= knots[:-1, None]
-            start, end = _total(alive[:, :-1], entered), _total(alive[:, 1:], entered)
-            steps = np.where(np.isneginf(end), -np.inf, end - start)
-            return np.cumsum(np.insert(steps, 0, 0.0, axis=1), axis=1)
+                logs = _total(alive, True)
+            else:
+                entered = entry <= knots[:-1, None]
+                start, end = _total(alive[:, :-1], entered), _total(alive[:, 1:], entered)
+                steps = np.where(np.isneginf(end), -np.inf, end - start)
+                logs = np.cumsum(np.insert(steps, 0, 0.0, axis=1), axis=1)
+            return logs[:, :1] - logs[:, np.searchsorted(knots, times)]
 
-        values = np.exp(self._over_draws(knots, curve))[:, np.searchsorted(knots, log_times)]
+        values = np.exp(-self._over_draws(log_times, cumulative_hazard))
         return Band(log_times, values.mean(axis=0), _limits(values, alpha))
 
     @property
@@ -138,13 +149,44 @@ class PosteriorCohort(Cohort):
         """Return the posterior mean of the hazard per unit of time, or of log time."""
         log_times = np.unique(np.maximum(log_times, self.origin))
 
-        def curve(lives: Lives, entry: Array, log_weights: Array) -> Array:
-            at = log_times[:, None]
+        def curve(times: Array, lives: Lives, entry: Array, log_weights: Array) -> Array:
+            at = times[:, None]
             alive, entered = lives.log_survival(at) + log_weights, entry <= at
-            return _total(alive + lives.log_hazard(at), entered) - _total(alive, entered)
+            failing = lives.log_density(at) + log_weights
+            return np.exp(_total(failing, entered) - _total(alive, entered))
 
-        values = np.exp(self._over_draws(log_times, curve) - (0.0 if log_response else log_times))
+        values = self._over_draws(log_times, curve) / (1.0 if log_response else np.exp(log_times))
         return Band(log_times, values.mean(axis=0), _limits(values, alpha))
+
+
+def _interpolated(at: Callable[[Array, Array], Array], log_times: Array, draws: Array) -> Array:
+    """Return a positive ``(draws, times)`` curve from a few of the times, if they are enough.
+
+    The ratio of two draws' curves is much smoother than either. A few draws are worked out in
+    full: the first is the reference, and the others try the interpolation.
+    """
+    trials = at(log_times, draws[spread_subsample(len(draws), _TRIAL_DRAWS)])
+    smooth = (np.isfinite(trials) & (trials > _ROUNDING)).all(axis=0) & np.isfinite(log_times)
+    times, trials = log_times[smooth], trials[:, smooth]
+    if len(times) < 3 * _KNOTS:
+        return at(log_times, draws)
+
+    def spline(knots: Array, values: Array) -> Array:
+        ratios = np.log(values / trials[0, knots])
+        # The weights are found apart, so that a ratio that is not finite spoils only its own draw.
+        return trials[0] * np.exp(ratios @ CubicSpline(times[knots], np.eye(len(knots)), 1)(times))
+
+    for count in (_KNOTS, 2 * _KNOTS):
+        knots = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count)))
+        if np.allclose(spline(knots, trials[:, knots]), trials, _TOLERANCE, 0):
+            values = np.empty((len(draws), len(log_times)))
+            values[:, smooth] = spline(knots, at(times[knots], draws))
+            if not smooth.all():
+                values[:, ~smooth] = at(log_times[~smooth], draws)
+            if (lost := ~np.isfinite(values[:, smooth]).all(axis=1)).any():
+                values[lost] = at(log_times, draws[lost])
+            return values
+    return at(log_times, draws)
 
 
 def _log_survival(lives: Lives, log_times: Array) -> Array:

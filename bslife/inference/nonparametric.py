@@ -31,6 +31,8 @@ class ObservedSurvival:
         The distinct times of right censoring.
     failures : float
         The number of units that failed after the origin.
+    failed_by : ndarray
+        How many of them are known to have failed by the end of each cell.
     biased : bool
         Whether long-lived or short-lived kinds of row were censored sooner than the others.
     """
@@ -43,6 +45,7 @@ class ObservedSurvival:
     survival: Array
     censored: Array
     failures: float
+    failed_by: Array
     biased: bool = False
 
     @property
@@ -66,7 +69,7 @@ class ObservedSurvival:
         return self.upper[inside], 1 - survival[inside]
 
     def mean_hazards(self, log_response: bool) -> tuple[Array, Array]:
-        """Return the edges of bins with about equal falls of the curve, and each one's hazard.
+        """Return the edges of bins with about equal numbers of failures, and each one's hazard.
 
         The hazard is per unit of time, or of log time if `log_response`.
         """
@@ -74,8 +77,9 @@ class ObservedSurvival:
         if not len(times):
             return np.empty(0), np.empty(0)
         count = int(np.clip(self.failures**0.4, 1, _MOST_BINS))
-        goals = np.linspace(1, survival[-1], count + 1)[1:]
-        last = np.unique(np.searchsorted(-survival, -goals))
+        # Intervals do not tell how many failed in a cell, so the curve's fall stands in.
+        failed = 1 - survival if self.method == "Turnbull" else self.failed_by[: len(times)]
+        last = np.unique(np.searchsorted(failed, np.linspace(0, failed[-1], count + 1)[1:]))
         edges, logs = np.append(self.origin, times[last]), np.log(np.append(1.0, survival[last]))
         if log_response and np.isneginf(self.origin):  # the first bin has no finite width
             edges, logs = edges[1:], logs[1:]
@@ -115,6 +119,7 @@ def observed_survival(
     if chosen < len(gaps):
         end = gaps[chosen]
     cells = (upper > origin) & (upper <= end) & (chances > 1e-12)
+    cell = np.searchsorted(upper[cells], lifetimes.upper[rows])
     return ObservedSurvival(
         "Turnbull" if has_intervals else "Kaplan-Meier",
         origin,
@@ -124,6 +129,7 @@ def observed_survival(
         np.cumprod(1 - chances[cells]),
         np.unique(lifetimes.lower[rows & ~lifetimes.failed & (lifetimes.lower > origin)]),
         totals[chosen],
+        np.cumsum(np.bincount(cell, failures[rows], cells.sum() + 1))[:-1],
     )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from bslife.diagnostics import envelope, outliers, residuals, screening
+from bslife.diagnostics import envelope, outliers, screening
 from bslife.diagnostics.rows import largest
 from bslife.families.derivatives import Array
 from bslife.graphics.diagnostics import MOST_NAMED, Panel, plot_panel, plot_panels
-from bslife.hints import Censoring, PerRow, ResidualKind, Seed
+from bslife.hints import Censoring, PerRow, Seed
 from bslife.inputs.alerts import warn
 from bslife.inputs.messages import check_alpha, check_choice, check_count
 from bslife.reports.cases import case_panel
@@ -25,10 +25,12 @@ from bslife.reports.checks.verdict import diagnose
 from bslife.reports.diagnostics import DiagnosticReport
 from bslife.reports.envelope import residual_name
 from bslife.reports.influence import Influence
+from bslife.reports.outcome import Outcome
 from bslife.reports.plotted_groups import response_name
-from bslife.reports.residual_panel import residual_panel, usual_abscissa
+from bslife.reports.residual_panel import usual_abscissa
 from bslife.reports.summary import LOW_WEIGHT
 from bslife.results.influence import InfluenceMethods
+from bslife.results.residual_plots import ResidualPlots
 from bslife.results.residuals import ResidualMethods
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ _SLIGHT = 0.02  # of the largest leverage: too little to see below zero
 _FOLLOWS = 0.6  # a rank correlation with the residuals
 
 
-class DiagnosticMethods(ResidualMethods, InfluenceMethods):
+class DiagnosticMethods(ResidualMethods, InfluenceMethods, ResidualPlots):
     """Which cases decide the fit."""
 
     def diagnose(
@@ -104,11 +106,8 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         notes.append(self.outcome.wald_caution())
         return DiagnosticReport(self.outcome, verdict, simulator, notes)
 
-    def _residual_panel(
-        self, values: Array, ylabel: str, against: PerRow, centre: float, bounds: bool = True
-    ) -> Panel:
-        deviates = outliers.tail_deviates(self._fit, by_row=True)
-        return residual_panel(self.outcome, values, deviates, ylabel, against, centre, bounds)
+    def _row_deviates(self) -> tuple[Outcome, Array]:
+        return self.outcome, outliers.tail_deviates(self._fit, by_row=True)
 
     def _outlier_panel(self) -> Panel:
         # The p-values, since the statistic of a skewed family can be huge for an ordinary case.
@@ -140,38 +139,6 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
             title="Residuals against leverage",
             levels=(0.0,),
             bounds=by_row,
-        )
-
-    def plot_residuals(
-        self,
-        kind: ResidualKind = "quantile",
-        against: PerRow = "fitted",
-        ax: Axes | None = None,
-        *,
-        randomize: bool = False,
-        rng: Seed | None = None,
-    ) -> Figure:
-        """Plot residuals, marking the censored rows and naming the far ones.
-
-        Parameters
-        ----------
-        kind, randomize, rng
-            As in :meth:`get_residuals`.
-        against : str or array_like
-            "fitted", "index", "observed" for the times, a column of the design or of the data,
-            or one value for each row. Rows in which it is missing are left out.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        values = np.asarray(self.get_residuals(kind, rng, randomize))
-        ylabel = residual_name(kind, randomize and kind not in residuals.COUNTING_KINDS)
-        bounds = not randomize and kind not in residuals.COUNTING_KINDS
-        return plot_panel(
-            self._residual_panel(values, ylabel, against, kind == "cox_snell", bounds), ax
         )
 
     def plot_weights(self, which: str = "residual", ax: Axes | None = None) -> Figure:
@@ -244,14 +211,14 @@ class DiagnosticMethods(ResidualMethods, InfluenceMethods):
         verdict = diagnose(self.model, outcome, simulator, groups, 0.05)
         simulated = simulator.envelope
         odd = (verdict.cases.rows if verdict.cases else np.zeros(0, int))[:MOST_NAMED]
-        values, ylabel = np.asarray(self.resid_quantile), residual_name("quantile")
+        values = self.resid_quantile
         if isinstance(simulated, str):
             warn(f"The envelope is left out. {simulated}", InvalidTestWarning)
-            first = self._residual_panel(values, ylabel, "index", 0.0)
+            first = self._residual_panel(values, "index")
         else:
             first = simulated.panel()
         against = usual_abscissa(self._spec)
-        second = self._residual_panel(values, ylabel, against, 0.0)
+        second = self._residual_panel(values, against)
         cooks = influence.panel("generalized_cooks")
         if verdict.cases and len(odd):
             distances, rows = cooks.y.copy(), verdict.cases.rows
