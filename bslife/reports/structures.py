@@ -90,7 +90,9 @@ def _corners(history: Paths, stresses: Array, last: float) -> tuple[Array, Array
         widths = np.nan_to_num(history.widths, posinf=0)
         ages = (history.starts[:, None] + widths[:, None] * gauss_rule(history.nodes)[0]).ravel()
     if history.period < np.inf:
-        cycles = np.arange(min(np.ceil(last / history.period), _MOST_CYCLES))
+        # More cycles than this merge into a band, which some of them draw as well as all.
+        count = int(np.ceil(last / history.period))
+        cycles = np.linspace(0, count - 1, min(count, _MOST_CYCLES)).round()
         ages = (cycles[:, None] * history.period + ages).ravel()
         stresses = np.tile(stresses, len(cycles))
     # The step that is under way at the last age is drawn as far as that.

@@ -292,3 +292,6 @@ def test_a_repeating_stress_is_drawn_to_the_last_age(small):
     ages, stresses = fit.plot_exposure().axes[0].lines[0].get_data()
     assert ages[-1] == pytest.approx(small.t.max())
     assert_allclose(stresses[::2], (ages[::2] + ages[1::2]) / 2 % 5 > 3)
+    quick = bslife.Schedule({"start": [0, 3e-3], "s": [0.0, 1.0]}, period=5e-3)
+    fit = bsf.weibull("t ~ s", small[["t"]], schedule=quick, fixed={"s": -0.5}).fit()
+    assert fit.plot_exposure().axes[0].lines[0].get_xdata()[-1] == pytest.approx(small.t.max())
