@@ -270,6 +270,10 @@ def profile_limits(cell):
 @feature("Limits from r*")
 def rstar_limits(cell):
     """With 90 rows the correction is a small part of the profile interval."""
+    if not cell.res.converged and cell.censoring in ("none", "left"):  # no unit outlives the data
+        with pytest.raises(ValueError, match=r"r\* needs a finite maximum"):
+            cell.res.conf_int(method="rstar")
+        return
     found, profile = (quietly(cell.res.conf_int, 0.2, m).loc["x"] for m in ("rstar", "profile"))
     assert 0 < np.abs(found - profile).max() < 0.15 * (profile[1] - profile[0])
 
